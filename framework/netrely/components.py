@@ -1,0 +1,143 @@
+"""Nodes and edges: the components of a network."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
+from typing import Any, ClassVar, Self
+
+from netrely.errors import InputError, nearest
+from netrely.frozen import FrozenMap
+
+NODE_FIELDS = ("id", "kind", "supply", "demand", "min_supply", "can_stop")
+EDGE_FIELDS = ("id", "kind", "from", "to", "capacity", "reverse_capacity", "min_flow", "directed")
+_NO_ATTRIBUTES: FrozenMap[Any] = FrozenMap()
+
+
+class _Component:
+    """What nodes and edges share."""
+
+    __slots__ = ()
+    type: ClassVar[str]
+    fields: ClassVar[tuple[str, ...]]
+    id: str
+    attributes: Mapping[str, Any]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """A field or attribute, by the name that it has in a study file."""
+        if name in self.fields or name in ("type", "role"):
+            return getattr(self, {"from": "source", "to": "target"}.get(name, name), default)
+        return self.attributes.get(name, default)
+
+    def with_values(self, **values: Any) -> Self:
+        """A copy with these fields or attributes overwritten."""
+        changes: dict[str, Any] = {}
+        attributes = dict(self.attributes)
+        for name, value in values.items():
+            if name in ("id", "from", "to", "type", "role"):
+                raise self._refuse(f"{name} cannot be overwritten", "Change it where the network is defined.")
+            if name in self.fields:
+                changes[name] = value
+                continue
+            if name not in attributes:
+                self._check_new_attribute(name)
+            attributes[name] = value
+        return replace(self, **changes, attributes=attributes)  # type: ignore[type-var]
+
+    def _check_new_attribute(self, name: str) -> None:
+        if name in NODE_FIELDS + EDGE_FIELDS:
+            other = "edge" if self.type == "node" else "node"
+            raise self._refuse(f"only {other}s have a {name}", f'Add type = "{other}" to the select.')
+        if match := nearest(name, self.fields, cutoff=0.75):
+            raise self._refuse(f"the new attribute {name!r} looks like {match!r}", f"Write {match!r}, or rename it.")
+
+    def _settle(self, amounts: tuple[str, ...], unlimited: tuple[str, ...], flag: str) -> None:
+        """Check the numbers and store them as floats, and freeze the attributes."""
+        for name in amounts:
+            value = getattr(self, name)
+            if value.__class__ is not float:
+                if isinstance(value, bool) or not isinstance(value, Real):
+                    raise self._refuse(f"{name} is {value!r}, not a number", "Give a number.")
+                object.__setattr__(self, name, value := float(value))
+            if not 0 <= value < math.inf and not (value == math.inf and name in unlimited):
+                raise self._refuse(f"{name} is {value}", "Give a finite number of 0 or more.")
+        if getattr(self, flag) not in (True, False):
+            raise self._refuse(f"{flag} is {getattr(self, flag)!r}", "Give true or false.")
+        if self.attributes.__class__ is not FrozenMap:
+            object.__setattr__(self, "attributes", FrozenMap(self.attributes))
+
+    def _refuse(self, problem: str, remedy: str) -> InputError:
+        return InputError(problem, remedy, f"{self.type} {self.id or self.get('from') + '-' + self.get('to')!r}")
+
+
+@dataclass(frozen=True, slots=True)
+class Node(_Component):
+    """A node, with a `demand` and a supply that can be set between `min_supply` and `supply`.
+
+    With `can_stop`, the supply may also be zero.
+    """
+
+    type: ClassVar[str] = "node"
+    fields: ClassVar[tuple[str, ...]] = NODE_FIELDS
+
+    id: str
+    _: KW_ONLY
+    kind: str = "node"
+    supply: float = 0.0
+    demand: float = 0.0
+    min_supply: float = 0.0
+    can_stop: bool = False
+    attributes: Mapping[str, Any] = _NO_ATTRIBUTES
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.id, str) or not self.id:
+            raise InputError(f"a node's id is {self.id!r}", "Give text that is not empty.")
+        self._settle(("supply", "demand", "min_supply"), ("supply",), "can_stop")
+        if self.min_supply > self.supply:
+            raise self._refuse(f"min_supply {self.min_supply:g} is above supply {self.supply:g}", "Lower it.")
+
+    @property
+    def role(self) -> str:
+        """`source`, `sink`, `both` or `relay`."""
+        if self.supply > 0:
+            return "both" if self.demand > 0 else "source"
+        return "sink" if self.demand > 0 else "relay"
+
+
+@dataclass(frozen=True, slots=True)
+class Edge(_Component):
+    """An edge from the node `source` to the node `target`. The network names one without an id `SOURCE-TARGET`.
+
+    An undirected edge has its `capacity` in either direction unless it has a `reverse_capacity`.
+    """
+
+    type: ClassVar[str] = "edge"
+    fields: ClassVar[tuple[str, ...]] = EDGE_FIELDS
+
+    source: str
+    target: str
+    _: KW_ONLY
+    id: str = ""
+    kind: str = "edge"
+    capacity: float = math.inf
+    reverse_capacity: float | None = None
+    min_flow: float = 0.0
+    directed: bool = False
+    attributes: Mapping[str, Any] = _NO_ATTRIBUTES
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.source, str) and isinstance(self.target, str) and isinstance(self.id, str)):
+            raise InputError(
+                f"the edge from {self.source!r} to {self.target!r} has an id that is not text", "Use text."
+            )
+        amounts = ("capacity", "min_flow") + (() if self.reverse_capacity is None else ("reverse_capacity",))
+        self._settle(amounts, ("capacity", "reverse_capacity"), "directed")
+        if self.directed and self.reverse_capacity:
+            raise self._refuse("a directed edge has a reverse_capacity", "Remove it, or make the edge undirected.")
+        if self.min_flow > 0 and not self.directed:
+            raise self._refuse("an undirected edge has a min_flow", "Make the edge directed.")
+        if self.min_flow > self.capacity:
+            raise self._refuse(f"min_flow {self.min_flow:g} is above capacity {self.capacity:g}", "Lower it.")
+
+
+Component = Node | Edge

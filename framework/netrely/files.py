@@ -1,0 +1,93 @@
+"""Reading and writing files: within limits, in the encodings that people use, and atomically."""
+
+import codecs
+import hashlib
+import os
+import secrets
+from pathlib import Path
+
+from netrely import limits
+from netrely.errors import InputError, nearest
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_file(path: Path, limit: int = limits.FILE_BYTES) -> None:
+    """Refuse a path that is not a regular file of at most `limit` bytes."""
+    try:
+        if path.is_file():
+            size = path.stat().st_size
+        elif path.exists():
+            raise InputError("this is not a file", "Give the path of a file.", str(path))
+        else:
+            siblings = [sibling.name for sibling in path.parent.iterdir()] if path.parent.is_dir() else []
+            match = nearest(path.name, siblings, cutoff=0.8)
+            raise InputError(
+                "there is no such file", f"Did you mean {match!r}?" if match else "Check the path.", str(path)
+            )
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    if size > limit:
+        problem = f"the file has {size / 2**20:,.0f} MB, and the limit is {limit / 2**20:,.0f} MB"
+        raise InputError(problem, "Remove what the study does not need.", str(path))
+
+
+def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
+    """The content of a file, or an `InputError` if it is missing, unreadable or past the limit."""
+    check_file(path, limit)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise _unreadable(path, error) from None
+
+
+def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends and no byte-order mark."""
+    try:
+        text = _decode(read_bytes(path, limit))
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError("this is not a text file", "Save it as UTF-8 text.", str(path))
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace a file in one step, so that a failure midway leaves the old one whole."""
+    draft = path.parent / f".{path.name}.{secrets.token_hex(4)}.tmp"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as stream:
+                stream.write(content.encode() if isinstance(content, str) else content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write here ({error.strerror})", "Choose another path.", str(path)) from None
+
+
+def digest(path: Path) -> str:
+    """The SHA-256 of a file, for provenance."""
+    return hashlib.sha256(read_bytes(path)).hexdigest()
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252")
+
+
+def _unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(f"cannot read the file ({error.strerror})", "Check the path and its permissions.", str(path))

@@ -1,0 +1,145 @@
+"""The network: an immutable set of nodes and edges."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from netrely import limits, selectors
+from netrely.arrays import Arrays
+from netrely.components import Component, Edge, Node
+from netrely.errors import InputError, suggest
+from netrely.frozen import FrozenMap
+from netrely.selectors import Select
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Network:
+    """Nodes and edges, with ids from one namespace.
+
+    `notices` say what an importer dropped, assumed or converted, and `inputs` holds the hash of each file read.
+
+    >>> network = Network([Node("well", supply=5), Node("town", demand=3)], [Edge("well", "town", capacity=4)])
+    >>> network["well-town"].capacity
+    4.0
+    """
+
+    nodes: tuple[Node, ...]
+    edges: tuple[Edge, ...]
+    notices: tuple[str, ...] = field(compare=False)
+    inputs: Mapping[str, str] = field(compare=False)
+
+    def __init__(
+        self,
+        nodes: Iterable[Node],
+        edges: Iterable[Edge] = (),
+        *,
+        notices: Iterable[str] = (),
+        inputs: Mapping[str, str] | None = None,
+    ) -> None:
+        nodes, edges = tuple(nodes), tuple(edges)
+        if len(nodes) + len(edges) > limits.COMPONENTS:
+            problem = f"the network has {len(nodes) + len(edges):,} components, and the limit is {limits.COMPONENTS:,}"
+            raise InputError(problem, "Study a part of it.")
+        object.__setattr__(self, "nodes", nodes)
+        object.__setattr__(self, "edges", _named(nodes, edges))
+        object.__setattr__(self, "notices", tuple(notices))
+        object.__setattr__(self, "inputs", FrozenMap(inputs or {}))
+        self._check()
+
+    def __getitem__(self, id: str) -> Component:
+        if id not in self._by_id:
+            raise InputError(f"there is no component {id!r}", suggest(str(id), self._by_id))
+        return self._by_id[id]
+
+    def __contains__(self, id: object) -> bool:
+        return id in self._by_id
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count:,} {kind}" for kind, count in self.counts.items())
+        return f"<Network of {counts}; demand {self.demand:g}>"
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        """The nodes, then the edges."""
+        return self.nodes + self.edges
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many components there are of each kind."""
+        return dict(Counter(component.kind for component in self.components))
+
+    @property
+    def demand(self) -> float:
+        """Total demand."""
+        return math.fsum(node.demand for node in self.nodes)
+
+    @property
+    def supply(self) -> float:
+        """Total supply; infinite if any source is unlimited."""
+        return math.fsum(node.supply for node in self.nodes)
+
+    @cached_property
+    def arrays(self) -> Arrays:
+        """The network in numbers, for plugins."""
+        return Arrays.of(self.nodes, self.edges)
+
+    def select(self, select: Select | None = None, /, **criteria: Any) -> tuple[Component, ...]:
+        """The components that match every key, as in `select(kind="branch", id="branch:1*")`."""
+        return selectors.select(self.components, {**(select or {}), **criteria})
+
+    def with_values(self, select: Select, /, **values: Any) -> "Network":
+        """A copy in which the selected components have these fields or attributes."""
+        return self.with_components(component.with_values(**values) for component in self.select(select))
+
+    def with_components(self, components: Iterable[Component]) -> "Network":
+        """A copy with these components added, each replacing any that has its id."""
+        given = list(components)
+        named = {component.id: component for component in given if component.id in self}
+        merged = [named.get(old.id, old) for old in self.components] + [new for new in given if new.id not in self]
+        return self._of(merged)
+
+    def without(self, ids: Iterable[str]) -> "Network":
+        """A copy without these components, nor the edges of the nodes among them."""
+        gone = {self[name].id for name in ([ids] if isinstance(ids, str) else ids)}
+        gone.update(edge.id for edge in self.edges if edge.source in gone or edge.target in gone)
+        return self._of([component for component in self.components if component.id not in gone])
+
+    def _of(self, components: list[Component]) -> "Network":
+        nodes = [component for component in components if isinstance(component, Node)]
+        edges = [component for component in components if isinstance(component, Edge)]
+        return Network(nodes, edges, notices=self.notices, inputs=self.inputs)
+
+    @cached_property
+    def _by_id(self) -> dict[str, Component]:
+        return {component.id: component for component in self.components}
+
+    def _check(self) -> None:
+        if len(self._by_id) < len(self.nodes) + len(self.edges):
+            name, count = Counter(component.id for component in self.components).most_common(1)[0]
+            raise InputError(f"duplicate id: {name!r} is used {count} times", "Give each node and edge its own id.")
+        known = {node.id for node in self.nodes}
+        for edge in self.edges:
+            if edge.source not in known or edge.target not in known:
+                end = edge.target if edge.source in known else edge.source
+                remedy = f"{suggest(end, known)} Or list the node, or set implicit_nodes."
+                raise InputError(f"there is no node {end!r}", remedy, f"edge {edge.id!r}")
+
+
+def _named(nodes: tuple[Node, ...], edges: tuple[Edge, ...]) -> tuple[Edge, ...]:
+    """Edges without an id become FROM-TO, and their parallels FROM-TO#2, FROM-TO#3 and so on."""
+    if all(edge.id for edge in edges):
+        return edges
+    taken = {node.id for node in nodes} | {edge.id for edge in edges}
+    uses: Counter[str] = Counter()
+    named = []
+    for edge in edges:
+        stem, name = f"{edge.source}-{edge.target}", edge.id
+        while not name or (not edge.id and name in taken):
+            uses[stem] += 1
+            name = stem if uses[stem] == 1 else f"{stem}#{uses[stem]}"
+        taken.add(name)
+        named.append(edge if edge.id else replace(edge, id=name))
+    return tuple(named)

@@ -1,0 +1,58 @@
+"""Failure models. Each declares what it offers by the class that it derives from."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from netrely.arrays import Bools, Floats
+from netrely.components import Component
+from netrely.errors import InputError
+from netrely.options import Plugin
+
+
+class FailureModel(Plugin):
+    """The root of failure models. Derive from `IndependentModel`, `LifetimeModel` or `JointModel`."""
+
+    plugin_kind: ClassVar[str] = "failure model"
+
+    def scaled(self, amount: float) -> "FailureModel":
+        """The model of `amount` units in series, such as kilometres of line, where this one describes a unit."""
+        raise InputError(f"the failure model {type(self).__name__} cannot be given per unit", "Remove `per`.")
+
+
+class IndependentModel(FailureModel):
+    """Each component with this model fails on its own."""
+
+    @abstractmethod
+    def probability(self, horizon: float | None) -> float:
+        """The probability of being down at the horizon."""
+
+
+class LifetimeModel(IndependentModel):
+    """A component is down once its lifetime has passed."""
+
+    @abstractmethod
+    def failed_by(self, times: Floats) -> Floats:
+        """The probability that the lifetime is shorter than each time."""
+
+    @abstractmethod
+    def lifetime(self, quantiles: Floats) -> Floats:
+        """The inverse of `failed_by`."""
+
+    def probability(self, horizon: float | None) -> float:
+        if horizon is None:
+            problem = f"the failure model {type(self).__name__} gives a lifetime, but there is no horizon"
+            raise InputError(problem, "Set `horizon`, in the model's unit of time.")
+        return float(self.failed_by(np.array([horizon], dtype=float))[0])
+
+
+class JointModel(FailureModel):
+    """The components that share one instance of this model fail in a correlated way."""
+
+    @abstractmethod
+    def sample(
+        self, components: Sequence[Component], count: int, horizon: float | None, random: np.random.Generator
+    ) -> Bools:
+        """A row for each of `count` independent scenarios, true where a component is down. Use only `random`."""

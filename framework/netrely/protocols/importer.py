@@ -1,0 +1,24 @@
+"""Importers: from a file, or an object in memory, to a network."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from netrely.network import Network
+from netrely.options import Plugin
+
+
+class Importer(Plugin):
+    """Reads networks. `source` is a `pathlib.Path` or any object in memory."""
+
+    plugin_kind: ClassVar[str] = "importer"
+
+    @abstractmethod
+    def accepts(self, source: object) -> bool:
+        """Whether this looks like the importer's format. Every importer is asked, so be quick and import little."""
+
+    @abstractmethod
+    def read(self, source: object) -> Network:
+        """The network, with a notice for all that was dropped, assumed or converted.
+
+        Raise `InputError` for anything that could change the answer and is not understood. Never run the file.
+        """

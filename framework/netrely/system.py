@@ -1,0 +1,174 @@
+"""The system: a network, how it fails, and what counts as working."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from netrely.arrays import Floats, Ints
+from netrely.components import Component
+from netrely.errors import InputError, PluginError, located, suggest
+from netrely.frozen import FrozenMap
+from netrely.network import Network
+from netrely.protocols.failure import FailureModel, IndependentModel, JointModel
+from netrely.protocols.logic import AllSinks, Logic
+from netrely.scenarios import Scenarios, gather
+from netrely.selectors import Select
+
+
+@dataclass(frozen=True)
+class CommonCause:
+    """An event that takes all its members down."""
+
+    id: str
+    model: IndependentModel
+    members: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class System:
+    """A network with its failure models, its logic and the `horizon` at which it is judged.
+
+    `failures` maps component ids to models. A component without one never fails.
+    """
+
+    network: Network
+    _: KW_ONLY
+    horizon: float | None = None
+    logic: Logic = field(default_factory=AllSinks)
+    failures: Mapping[str, FailureModel] = field(default_factory=FrozenMap)
+    common_causes: tuple[CommonCause, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "failures", FrozenMap(self.failures))
+        object.__setattr__(self, "common_causes", tuple(sorted(self.common_causes, key=lambda cause: cause.id)))
+        _expect(self.network, Network, "Read one with read_network, or build a Network.")
+        _expect(self.logic, Logic, "Pass a logic from netrely_plugins.logic, such as AtLeast(k=2).")
+        if self.horizon is not None and not (isinstance(self.horizon, Real) and 0 <= self.horizon < math.inf):
+            raise InputError(f"the horizon is {self.horizon!r}", "Give a finite time of 0 or more.")
+        if not any(node.demand > 0 for node in self.network.nodes):
+            raise InputError("the network has no sink", "Give at least one node a demand above 0.")
+        for name, model in self.failures.items():
+            _expect(model, FailureModel, f"Give {self.network[name].id!r} a model such as Exponential(mean=50).")
+        self._check_common_causes()
+
+    def __repr__(self) -> str:
+        return f"<System of {self.network!r}: {len(self.failures):,} components can fail; logic {self.logic!r}>"
+
+    def with_failure(
+        self, model: FailureModel, select: Select | None = None, /, *, per: str | None = None, **criteria: Any
+    ) -> "System":
+        """A copy in which the selected components fail by `model`, whatever an earlier rule said.
+
+        With `per`, the model describes one unit of that attribute, such as a kilometre of a line's length.
+        """
+        chosen = self.network.select(select, **criteria)
+        models = {component.id: per_unit(model, component, per) for component in chosen}
+        return replace(self, failures={**self.failures, **models})
+
+    def with_common_cause(
+        self, id: str, model: IndependentModel, select: Select | None = None, /, **criteria: Any
+    ) -> "System":
+        """A copy with one more event, which takes all the selected components down."""
+        members = tuple(component.id for component in self.network.select(select, **criteria))
+        return replace(self, common_causes=(*self.common_causes, CommonCause(id, model, members)))
+
+    def with_network(self, network: Network) -> "System":
+        """The same failure models on a changed network. Those of components that are gone are dropped."""
+        causes = [replace(c, members=tuple(m for m in c.members if m in network)) for c in self.common_causes]
+        failures = {name: model for name, model in self.failures.items() if name in network}
+        return replace(self, network=network, failures=failures, common_causes=tuple(causes))
+
+    @cached_property
+    def event_ids(self) -> tuple[str, ...]:
+        """The names of the elementary events: every component, in the order of `Arrays.ids`, then the common causes."""
+        return self.network.arrays.ids + tuple(cause.id for cause in self.common_causes)
+
+    @cached_property
+    def models(self) -> Mapping[int, FailureModel]:
+        """The failure model of each event that has one, in rising order of event number."""
+        by_id = {**self.failures, **{cause.id: cause.model for cause in self.common_causes}}
+        return {event: by_id[name] for event, name in enumerate(self.event_ids) if name in by_id}
+
+    def event_number(self, id: str) -> int:
+        """The number of a component or common cause."""
+        if id not in self._event_numbers:
+            raise InputError(f"there is no component or common cause {id!r}", suggest(id, self.event_ids))
+        return self._event_numbers[id]
+
+    def probabilities(self, purpose: str = "this method") -> Floats:
+        """The probability of each event at the horizon. A joint model is refused, naming the `purpose`."""
+        for event, model in self.models.items():
+            if isinstance(model, JointModel):
+                problem = f"{purpose} needs independent failures, but {type(model).__name__} is a joint failure model"
+                raise InputError(problem, "Use monte-carlo sampling, or common causes.", repr(self.event_ids[event]))
+        return independent_probabilities(self)
+
+    def expand(self, scenarios: Scenarios) -> Scenarios:
+        """The same scenarios with each common cause replaced by its members."""
+        if not self.common_causes:
+            return scenarios
+        start, members = self._members
+        offsets, entries = gather(start, scenarios.events)
+        return scenarios.with_pairs(np.repeat(scenarios.owners, np.diff(offsets)), members[entries])
+
+    @cached_property
+    def _event_numbers(self) -> Mapping[str, int]:
+        return {name: event for event, name in enumerate(self.event_ids)}
+
+    @cached_property
+    def _members(self) -> tuple[Ints, Ints]:
+        number = self.network.arrays.number
+        groups = [[number[name] for name in cause.members] for cause in self.common_causes]
+        table = Scenarios.from_lists([*([component] for component in range(len(number))), *groups])
+        return table.start, table.events
+
+    def _check_common_causes(self) -> None:
+        seen = set()
+        for cause in self.common_causes:
+            with located(f"common cause {cause.id!r}"):
+                if cause.id in seen or cause.id in self.network:
+                    raise InputError("duplicate id", "Give it an id that no component or other cause has.")
+                _expect(
+                    cause.model, IndependentModel, "A common cause is one event: give it a probability or lifetime."
+                )
+                seen.update([cause.id], (self.network[member].id for member in cause.members))
+
+
+def independent_probabilities(system: System) -> Floats:
+    """The probability of each event, with zero for those under a joint model."""
+    probabilities = np.zeros(len(system.event_ids))
+    known: dict[int, float] = {}
+    for event, model in system.models.items():
+        if isinstance(model, IndependentModel):
+            if id(model) not in known:
+                known[id(model)] = model.probability(system.horizon)
+            probabilities[event] = known[id(model)]
+            if not 0 <= probabilities[event] <= 1:
+                raise PluginError(f"the failure model {model!r} gave the probability {probabilities[event]}")
+        elif not isinstance(model, JointModel):
+            raise PluginError(f"the failure model {model!r} must derive from IndependentModel or JointModel")
+    return probabilities
+
+
+def per_unit(model: FailureModel, component: Component, per: str | None) -> FailureModel:
+    """The model of a whole component, given that of one unit of its attribute `per`."""
+    if per is None:
+        return model
+    amount = component.get(per)
+    place = f"{component.type} {component.id!r}"
+    if amount is None:
+        remedy = f"Give it one, or narrow the select. {suggest(per, component.attributes)}"
+        raise InputError(f"it has no attribute {per!r}", remedy if component.attributes else "Give it one.", place)
+    if isinstance(amount, bool) or not isinstance(amount, Real) or not 0 <= float(amount) < math.inf:
+        raise InputError(f"{per} is {amount!r}", "Give a finite number of 0 or more.", place)
+    return model.scaled(float(amount))
+
+
+def _expect(value: object, kind: type, remedy: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{value!r:.80} is not of the class {kind.__name__}", remedy)
