@@ -1,0 +1,5 @@
+"""Solver back ends."""
+
+from netrely_plugins.solvers.highs import Highs
+
+__all__ = ["Highs"]
