@@ -1,0 +1,205 @@
+"""Turns the tables of a MATPOWER case into a network."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from netrely.plugin import Bools, Edge, Floats, InputError, Network, listing
+from netrely_plugins.importers import grid as notices
+from netrely_plugins.importers.grid import Grid, check_size
+from netrely_plugins.importers.matpower.functions import BRANCH, BUS, DCLINE, GEN
+from netrely_plugins.importers.matpower.values import Cells, Unknown, known
+
+_ISOLATED = 4
+_READ = ("version", "baseMVA", "bus", "gen", "branch", "dcline", "bus_name", "gentype", "genfuel")
+_IRRELEVANT = ("gencost", "dclinecost", "areas")
+_REFUSED = {
+    **dict.fromkeys(
+        ("dcbus", "dcconv", "dcbranch", "busdc", "convdc", "branchdc"),
+        ("a DC grid", "Write its links as rows of mpc.dcline, and remove the DC tables."),
+    ),
+    **dict.fromkeys(
+        ("bus3p", "line3p", "load3p", "gen3p", "xfmr3p", "buslink"),
+        ("a three-phase grid", "Give its single-phase equivalent."),
+    ),
+    "switch": ("switches", "Write each closed switch as a branch, and remove the table."),
+}
+
+
+class _Table:
+    """One table of a case. Its columns are checked as they are taken."""
+
+    def __init__(self, case: Mapping[str, Any], name: str, columns: Mapping[str, int], last: str) -> None:
+        if name not in case and name != "dcline":
+            remedy = "A MATPOWER case has baseMVA, bus, gen and branch. Is this one, and is it whole?"
+            raise InputError(f"there is no {name} table", remedy)
+        values = known(case.get(name, np.zeros((0, 0))))
+        if not isinstance(values, np.ndarray) or (values.size and values.shape[1] < columns[last]):
+            problem = f"this is not a table of numbers with at least {columns[last]} columns"
+            raise InputError(problem, f"Give every column up to {last}.", f"mpc.{name}")
+        self.name, self._columns = name, columns
+        self._values = values.astype(float, copy=False) if values.size else np.zeros((0, max(columns.values())))
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __getitem__(self, column: str) -> Floats:
+        """A column as it is, or zeros if the table stops before it."""
+        position = self._columns[column] - 1
+        return self._values[:, position] if position < self._values.shape[1] else np.zeros(len(self))
+
+    def require(self, holds: Bools, column: str, remedy: str) -> None:
+        if not holds.all():
+            row = int(np.argmin(holds))
+            raise InputError(f"{column} is {self[column][row]:.15g}", remedy, f"mpc.{self.name} row {row + 1}")
+
+    def finite(self, column: str, live: Bools) -> Floats:
+        self.require(np.isfinite(self[column]) | ~live, column, "Give a finite number.")
+        return self[column]
+
+    def buses(self, column: str, alive: Mapping[float, bool]) -> tuple[list[str], Bools]:
+        """The ids of the buses in a column, and whether each is in service."""
+        labels = self[column].tolist()
+        self.require(np.array([label in alive for label in labels], dtype=bool), column, "There is no such bus.")
+        return [f"bus:{int(label)}" for label in labels], np.array([alive[label] for label in labels], dtype=bool)
+
+    def links(self, alive: Mapping[float, bool]) -> tuple[list[tuple[str, str]], Bools]:
+        """The ends of each row, and whether it and they are in service."""
+        (sources, source_lives), (targets, target_lives) = self.buses("F_BUS", alive), self.buses("T_BUS", alive)
+        self.require(np.isin(self["BR_STATUS"], (0, 1)), "BR_STATUS", "Give 1 for in service, or 0.")
+        return list(zip(sources, targets, strict=True)), source_lives & target_lives & (self["BR_STATUS"] == 1)
+
+    def ids(self, chosen: Bools) -> list[str]:
+        return [f"{self.name}:{row + 1}" for row in np.flatnonzero(chosen).tolist()]
+
+
+def network_of(case: Mapping[str, Any]) -> Network:
+    """The network of a case's fields. Versions 1 and 2 agree on every column that is used."""
+    _check_fields(case)
+    bus, gen = _Table(case, "bus", BUS, "ZONE"), _Table(case, "gen", GEN, "PMAX")
+    branch, dcline = _Table(case, "branch", BRANCH, "BR_STATUS"), _Table(case, "dcline", DCLINE, "PMAX")
+    if not len(bus):
+        raise InputError("the table is empty", "A case needs at least one bus.", "mpc.bus")
+    check_size(len(bus) + 2 * len(gen) + len(branch) + len(dcline))
+    grid = Grid()
+    alive = _add_buses(grid, bus, _labels(grid, case, "bus_name", bus))
+    _add_generators(grid, gen, alive, _labels(grid, case, "gentype", gen), _labels(grid, case, "genfuel", gen))
+    _add_branches(grid, branch, alive, _base_power(case))
+    _add_dc_lines(grid, dcline, alive)
+    if unread := [name for name in case if name not in (*_READ, *_IRRELEVANT, *_REFUSED)]:
+        grid.notify(f"These fields of the case are not read: {listing(unread, most=12)}.")
+    return grid.network()
+
+
+def _check_fields(case: Mapping[str, Any]) -> None:
+    for name, (content, remedy) in _REFUSED.items():
+        if name in case and getattr(case[name], "size", 1):
+            problem = f"the case holds {content}, which is not read, and leaving that out would change the answer"
+            raise InputError(problem, remedy, f"mpc.{name}")
+    version = known(case.get("version", "2"))
+    if isinstance(version, np.ndarray) and version.size == 1:
+        version = f"{version.item():g}"
+    if not isinstance(version, str) or version not in ("1", "2"):
+        raise InputError("this version of the format is not known", "Give '1' or '2'.", "mpc.version")
+
+
+def _base_power(case: Mapping[str, Any]) -> float:
+    base = known(case.get("baseMVA"))
+    if not isinstance(base, np.ndarray) or base.size != 1 or not 0 < base.item() < math.inf:
+        raise InputError("baseMVA is missing, or is not one positive number", "Give it, as in mpc.baseMVA = 100.")
+    return float(base.item())
+
+
+def _labels(grid: Grid, case: Mapping[str, Any], field: str, table: _Table) -> list[str]:
+    """A text for each row of a table, empty where the case gives none."""
+    cells = case.get(field)
+    if isinstance(cells, Cells) and len(cells.items) == len(table) and all(type(item) is str for item in cells.items):
+        return [item.strip() for item in cells.items]
+    if cells is not None:
+        reason = f"{cells.reason.place} is not understood" if isinstance(cells, Unknown) else "it is not one text a row"
+        grid.notify(f"mpc.{field} is left out, because {reason}.")
+    return [""] * len(table)
+
+
+def _add_buses(grid: Grid, bus: _Table, names: list[str]) -> dict[float, bool]:
+    """Add buses and loads, and say for each bus number whether it is in service."""
+    number = bus["BUS_I"]
+    bus.require((number >= 0) & (number < 2**53) & (number == np.floor(number)), "BUS_I", "Give a whole number.")
+    is_first = np.zeros(len(bus), dtype=bool)
+    is_first[np.unique(number, return_index=True)[1]] = True
+    bus.require(is_first, "BUS_I", "An earlier row has this number. Give each bus its own.")
+    bus.require(np.isin(bus["BUS_TYPE"], (1, 2, 3, _ISOLATED)), "BUS_TYPE", "Give 1, 2, 3 or 4.")
+    live = bus["BUS_TYPE"] != _ISOLATED
+    columns = (number, live, bus.finite("PD", live), bus["BUS_AREA"], bus["ZONE"], bus["BASE_KV"])
+    for name, label, lives, load, area, zone, base_kv in zip(names, *(c.tolist() for c in columns), strict=True):
+        id, load_id = f"bus:{int(label)}", f"load:{int(label)}"
+        if not lives:
+            grid.note(notices.OUT_OF_SERVICE, [id, load_id] if load else [id])
+            continue
+        attributes: dict[str, Any] = {"name": name} if name else {}
+        if 0 < base_kv < math.inf:
+            attributes["base_kv"] = base_kv
+        if area.is_integer():
+            attributes["area"] = int(area)
+        if zone.is_integer():
+            attributes["zone"] = int(zone)
+        grid.add_bus(id, attributes)
+        if load:
+            grid.add_load(load_id, id, load, {})
+    grid.note(notices.SHUNT_LOSSES, (f"bus:{label:.0f}" for label in number[live & (bus["GS"] != 0)]))
+    return dict(zip(number.tolist(), live.tolist(), strict=True))
+
+
+def _add_generators(grid: Grid, gen: _Table, alive: Mapping[float, bool], types: list[str], fuels: list[str]) -> None:
+    buses, live = gen.buses("GEN_BUS", alive)
+    live &= gen.finite("GEN_STATUS", live) > 0
+    most, least = gen["PMAX"], gen["PMIN"]
+    gen.require((most > -math.inf) | ~live, "PMAX", "Give a number, or Inf for no limit.")
+    dispatchable = live & (most == 0) & (least < 0)
+    grid.note(notices.OUT_OF_SERVICE, gen.ids(~live))
+    grid.note("A dispatchable load is not firm demand, so it is left out", gen.ids(dispatchable))
+    grid.note(notices.MINIMUM_OUTPUT, gen.ids(live & (least > 0)))
+    grid.note("With a PMAX of Inf, these generators are unlimited", gen.ids(live & (most == math.inf)))
+    for row in np.flatnonzero(live & ~dispatchable).tolist():
+        attributes = {name: text for name, text in (("technology", types[row]), ("fuel", fuels[row])) if text}
+        grid.add_generator(f"gen:{row + 1}", buses[row], float(most[row]), attributes)
+
+
+def _add_branches(grid: Grid, branch: _Table, alive: Mapping[float, bool], base_power: float) -> None:
+    ends, live = branch.links(alive)
+    rating, tap = branch["RATE_A"], branch.finite("TAP", live)
+    branch.require((rating >= 0) | ~live, "RATE_A", "Give a positive rating, or 0 for no limit.")
+    capacity = np.where(rating == 0, math.inf, rating)
+    with np.errstate(all="ignore"):
+        reactance = branch["BR_X"] * np.where(tap == 0, 1, tap) / base_power
+    shift = np.radians(branch.finite("SHIFT", live))
+    grid.note(notices.OUT_OF_SERVICE, branch.ids(~live))
+    grid.note(notices.PLACEHOLDER, branch.ids(live & np.isin(rating, notices.PLACEHOLDER_MVA)))
+    if live.any() and np.isinf(capacity[live]).all():
+        grid.notify(
+            "NO BRANCH HAS A RATING: every RATE_A is 0 or Inf, which means unlimited. "
+            "Results reflect connection and generation only, never an overload."
+        )
+    else:
+        grid.note("With a RATE_A of 0, these branches are unlimited", branch.ids(live & (rating == 0)))
+    columns = (np.flatnonzero(live), capacity[live], reactance[live], shift[live])
+    for row, limit, impedance, angle in zip(*(column.tolist() for column in columns), strict=True):
+        grid.add_branch(f"branch:{row + 1}", ends[row], limit, impedance, angle, {})
+
+
+def _add_dc_lines(grid: Grid, dcline: _Table, alive: Mapping[float, bool]) -> None:
+    ends, live = dcline.links(alive)
+    least, most = dcline["PMIN"], dcline["PMAX"]
+    dcline.require(~np.isnan(most) | ~live, "PMAX", "Give a number.")
+    remedy = "PMIN cannot be above PMAX. For a line that carries power both ways, make PMIN the negative one."
+    dcline.require((least <= most) | ~live, "PMIN", remedy)
+    grid.note(notices.OUT_OF_SERVICE, dcline.ids(~live))
+    grid.note(notices.FORCED_TRANSFER, dcline.ids(live & ((least > 0) | (most < 0))))
+    grid.note(notices.DC_LOSSES, dcline.ids(live & ((dcline["LOSS0"] != 0) | (dcline["LOSS1"] != 0))))
+    for row in np.flatnonzero(live).tolist():
+        forward, reverse = max(0.0, float(most[row])), max(0.0, float(-least[row]))
+        grid.add_link(
+            Edge(*ends[row], id=f"dcline:{row + 1}", kind="dcline", capacity=forward, reverse_capacity=reverse)
+        )
