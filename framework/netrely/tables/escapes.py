@@ -1,0 +1,33 @@
+"""Text in a CSV cell that a spreadsheet must not run, and that must read back unchanged.
+
+A leading apostrophe marks text, as it does in a spreadsheet. Characters that reading would strip or change are
+spelt as xlsx spells them: a carriage return is `_x000D_`.
+"""
+
+import re
+
+INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001)))) + INVISIBLE
+
+_CODES = "|".join(f"{ord(character):04X}" for character in BLANKS + "\0_")
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_FRAGILE = re.compile(rf"\A[{BLANKS}]|[{BLANKS}]\Z|[\r\0]|_(?=x(?:{_CODES}))")
+_SPELT = re.compile(rf"_x({_CODES})_")
+_SIGNS = re.compile(r"'[=+\-@\t_]|_x[0-9A-F]{4}_")
+
+
+def escape(text: str) -> str:
+    """The cell for a text."""
+    marked = f"'{text}" if _FORMULA.match(text) else text
+    return _FRAGILE.sub(lambda match: f"_x{ord(match[0]):04X}_", marked)
+
+
+def unescape(cell: str) -> str:
+    """The text of a cell."""
+    text = _SPELT.sub(lambda match: chr(int(match[1], 16)), cell)
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def has_escapes(text: str) -> bool:
+    """Whether any cell in this text may need `unescape`."""
+    return ("'" in text or "_x" in text) and _SIGNS.search(text) is not None

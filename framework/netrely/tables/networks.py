@@ -1,0 +1,209 @@
+"""Node and edge tables, in and out, and tables that overwrite values in a network."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from netrely import limits
+from netrely.components import EDGE_FIELDS, NODE_FIELDS, Component, Edge, Node
+from netrely.errors import InputError, listing, suggest
+from netrely.network import Network
+from netrely.tables.lookalikes import refuse_lookalike, resembles, suspects
+from netrely.tables.reading import TableSource, read_table
+from netrely.tables.table import Row, Table
+
+_FIELDS = {"node": NODE_FIELDS, "edge": EDGE_FIELDS}
+_ATTRIBUTES = {"node": ("priority", "profile"), "edge": ("reactance", "phase_shift")}
+"""The attributes that netrely itself reads."""
+_KNOWN = (*NODE_FIELDS, *EDGE_FIELDS, *_ATTRIBUTES["node"], *_ATTRIBUTES["edge"])
+_READERS = {
+    **dict.fromkeys(("supply", "demand", "min_supply", "capacity", "reverse_capacity", "min_flow"), Row.number),
+    **dict.fromkeys(("reactance", "phase_shift"), Row.number),
+    **dict.fromkeys(("id", "kind", "from", "to", "profile"), Row.text),
+    **dict.fromkeys(("can_stop", "directed"), Row.flag),
+}
+
+
+def network_from_tables(
+    nodes: TableSource, edges: TableSource, *, directed: bool = False, implicit_nodes: bool = False
+) -> Network:
+    """A network from a table of nodes and a table of edges. Columns that are not fields become attributes.
+
+    `directed` holds for edges that do not say. With `implicit_nodes`, edges may name nodes that are not listed.
+
+    >>> network_from_tables([{"id": "well", "supply": 5}, {"id": "town", "demand": 3}], [{"from": "well", "to": "town"}])
+    <Network of 2 node, 1 edge; demand 3>
+    """
+    node_table = _read(nodes, "node", ["id"])
+    edge_table = _read(edges, "edge", ["from", "to"])
+    if len(node_table) + len(edge_table) > limits.COMPONENTS:
+        problem = f"the tables have more than {limits.COMPONENTS:,} components, which is the limit"
+        raise InputError(problem, "Study a part of the network.", edge_table.name)
+    rows: dict[str, Row] = {}
+    listed: dict[str, Node] = {}
+    layout = _Layout(node_table, "node")
+    for row in node_table.rows:
+        fields, attributes = layout.read(row, required=["id"])
+        _claim(fields["id"], row, rows)
+        listed[fields["id"]] = _build(row, Node, **fields, attributes=attributes)
+    links = []
+    implied: dict[str, Node] = {}
+    layout = _Layout(edge_table, "edge")
+    for row in edge_table.rows:
+        fields, attributes = layout.read(row, required=["from", "to"])
+        ends = fields.pop("from"), fields.pop("to")
+        for end in ends:
+            if end not in listed and end not in implied:
+                if not implicit_nodes:
+                    remedy = f"{suggest(end, listed) if listed else ''} Or list the node, or set implicit_nodes."
+                    raise InputError(f"there is no node {end!r}", remedy.strip(), row.place)
+                _claim(end, row, rows)
+                implied[end] = Node(end)
+        if "id" in fields:
+            _claim(fields["id"], row, rows)
+        links.append(_build(row, Edge, *ends, **{"directed": directed, **fields}, attributes=attributes))
+    _check_totals(listed, links, rows)
+
+    notices = [*node_table.notices, *edge_table.notices, *_notices(node_table, edge_table)]
+    if implied:
+        notices.append(f"Added {len(implied):,} node(s) that only edges name: {listing(implied)}.")
+    inputs = {**node_table.inputs, **edge_table.inputs}
+    return Network([*listed.values(), *implied.values()], links, notices=notices, inputs=inputs)
+
+
+def network_to_tables(network: Network) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The nodes and the edges as rows, which `network_from_tables` reads back to an equal network."""
+
+    def rows(components: Iterable[Component]) -> list[dict[str, Any]]:
+        return [{name: item.get(name) for name in item.fields} | _further(item) for item in components]
+
+    return rows(network.nodes), rows(network.edges)
+
+
+def with_table(network: Network, source: TableSource) -> Network:
+    """A copy of a network in which a table with an `id` column overwrites fields and attributes.
+
+    An empty cell leaves its value alone.
+    """
+    table = read_table(source, known=_KNOWN, required=["id"], name="values")
+    layouts = {type_: _Layout(table, type_) for type_ in _FIELDS}
+    seen: dict[str, tuple[Row, dict[str, Any]]] = {}
+    changed = []
+    for row in table.rows:
+        component = component_of(row, network)
+        fields, attributes = layouts[component.type].read(row, held=component.attributes)
+        check_repeat(component.id, row, fields | attributes, seen)
+        for name in ("id", "from", "to"):
+            if name in fields and fields.pop(name) != component.get(name):
+                problem = f"{name} is {row.text(name)!r}, but in the network it is {component.get(name)!r}"
+                raise InputError(problem, "Check the id. An edge's ends cannot be overwritten.", row.place)
+        changed.append(_build(row, replace, component, **fields, attributes={**component.attributes, **attributes}))
+    merged = network.with_components(changed)
+    notices = (*network.notices, *table.notices)
+    return Network(merged.nodes, merged.edges, notices=notices, inputs={**network.inputs, **table.inputs})
+
+
+def component_of(row: Row, network: Network) -> Component:
+    """The component that a row's `id` names."""
+    if (name := row.text("id")) is None:
+        raise InputError("id is empty", "Give the id of a node or an edge.", row.place)
+    try:
+        return network[name]
+    except InputError as error:
+        raise InputError(error.problem, error.remedy, row.place) from None
+
+
+def check_repeat(name: str, row: Row, values: dict[str, Any], seen: dict[str, tuple[Row, dict[str, Any]]]) -> None:
+    """Refuse a row that gives other values than an earlier one for the same id."""
+    first, earlier = seen.setdefault(name, (row, values))
+    if earlier != values:
+        raise InputError(f"duplicate id: {name!r} has other values in {first.place}", "Keep one row.", row.place)
+
+
+class _Layout:
+    """What the columns of a table mean for nodes, or for edges."""
+
+    def __init__(self, table: Table, type_: str) -> None:
+        self.type = type_
+        self.fields = _FIELDS[type_]
+        self.readers = [(column, _READERS.get(column, Row.value)) for column in table.columns]
+        guarded = [name for name in (*self.fields, *_ATTRIBUTES[type_]) if name not in ("id", "from", "to")]
+        self.suspects = suspects((column for column in table.columns if column not in _KNOWN), guarded)
+        foreign = [name for name in NODE_FIELDS + EDGE_FIELDS if name not in self.fields]
+        self.foreign = {
+            column: like
+            for column in table.columns
+            if column not in guarded
+            and (like := resembles(column, foreign, synonyms=False))
+            and (column == like or like not in ("from", "to"))
+        }
+
+    def read(
+        self, row: Row, required: Iterable[str] = (), held: Mapping[str, Any] | None = None
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """A row's fields and attributes. Attributes that the component has `held` before are above suspicion."""
+        for column, like in self.foreign.items():
+            if row.filled(column) and column not in (held or ()):
+                raise self._misplaced(row, column, like)
+        for column, like in self.suspects.items():
+            if column not in (held or ()):
+                refuse_lookalike(row, column, like)
+        fields: dict[str, Any] = {}
+        attributes: dict[str, Any] = {}
+        for column, reader in self.readers:
+            if (value := reader(row, column)) is not None:
+                (fields if column in self.fields else attributes)[column] = value
+        for name in required:
+            if name not in fields:
+                raise InputError(f"{name} is empty", "Fill it in, or remove the row.", row.place)
+        return fields, attributes
+
+    def _misplaced(self, row: Row, column: str, like: str) -> InputError:
+        other = "edge" if self.type == "node" else "node"
+        remedy = f"Move it to the {other}s, or rename it."
+        if like == "capacity":
+            remedy = "For a source, write 'supply'. To limit flow through a node, split it in two, joined by an edge."
+        return InputError(f"this {self.type} has {column!r}, but only {other}s have {like!r}", remedy, row.place)
+
+
+def _read(source: TableSource, type_: str, required: list[str]) -> Table:
+    # Known names pick the sheet of a workbook, so they must not include those of the other type.
+    return read_table(source, known=(*_FIELDS[type_], *_ATTRIBUTES[type_]), required=required, name=f"{type_}s")
+
+
+def _build(row: Row, make: Any, /, *arguments: Any, **fields: Any) -> Any:
+    try:
+        return make(*arguments, **fields)
+    except InputError as error:
+        raise InputError(error.problem, error.remedy, f"{row.place}, {error.place}".rstrip(", ")) from None
+
+
+def _claim(name: str, row: Row, rows: dict[str, Row]) -> None:
+    if name in rows:
+        problem = f"duplicate id: {name!r} is also in {rows[name].place}"
+        raise InputError(problem, "Give each node and edge its own id.", row.place)
+    rows[name] = row
+
+
+def _check_totals(nodes: Mapping[str, Node], edges: list[Edge], rows: Mapping[str, Row]) -> None:
+    """A row of totals under the nodes would double the demand."""
+    last = next(reversed(list(nodes)), "")
+    totals = last.lower().rstrip(":") in ("total", "totals", "sum", "grand total")
+    if totals and edges and not any(last in (edge.source, edge.target) for edge in edges):
+        raise InputError(f"{last!r} has no edges and looks like a row of totals", "Remove the row.", rows[last].place)
+
+
+def _further(component: Component) -> dict[str, Any]:
+    return {name: value for name, value in component.attributes.items() if name not in component.fields}
+
+
+def _notices(nodes: Table, edges: Table) -> Iterable[str]:
+    unlimited = sum(not row.filled("capacity") for row in edges.rows)
+    others = [column for column in edges.columns if column not in EDGE_FIELDS]
+    if unlimited and "capacity" in edges.columns:
+        yield f"{edges.name}: {unlimited:,} of {len(edges):,} edges have no capacity, and are unlimited."
+    elif unlimited and others:
+        yield f"{edges.name}: there is no capacity, so every edge is unlimited. Kept as attributes: {listing(others)}."
+    for table in (nodes, edges):
+        for column in sorted({"type", "role"}.intersection(table.columns)):
+            yield f"{table.name}: a select on {column!r} does not see the column of that name. Name it 'kind' for that."

@@ -1,0 +1,96 @@
+"""Scenario files: a `weight` and the `failed` ids of each scenario."""
+
+import math
+import os
+from itertools import repeat
+
+import numpy as np
+
+from netrely import limits
+from netrely.arrays import Floats, Ints
+from netrely.errors import InputError, located
+from netrely.scenarios import Scenarios, Weighting
+from netrely.system import System
+from netrely.tables.escapes import BLANKS
+from netrely.tables.grid import check_size
+from netrely.tables.reading import TableSource, read_table
+from netrely.tables.table import Row, Table
+from netrely.tables.writing import text_cell, write_lines
+
+_JOINT = "|"
+_NOTHING, _UNKNOWN = -1, -2
+
+
+def read_scenarios(source: TableSource, system: System) -> Scenarios:
+    """The scenarios in a table. Whole-number weights are counts; others are probabilities, and are normalised."""
+    table = read_table(source, required=["weight", "failed"], name="scenarios")
+    weights, weighting = _weights(table)
+    scenarios = Scenarios(np.zeros(len(table) + 1, np.int64), np.zeros(0, np.int32), weights, weighting)
+    scenarios = scenarios.with_pairs(*_events(table, system))
+    return scenarios if weights.all() else scenarios.take(weights > 0)
+
+
+def write_scenarios(path: str | os.PathLike[str], system: System, scenarios: Scenarios) -> None:
+    """Write scenarios as their failed components, with equal ones merged and the heaviest first."""
+    if scenarios.weighting == "likelihood":
+        problem = "a scenario file cannot hold biased draws: their weights would be read as exact probabilities"
+        raise InputError(problem, "Use monte-carlo or exact sampling.", str(path))
+    expanded = system.expand(scenarios.take(scenarios.weights > 0))
+    merged, _ = expanded.with_pairs(expanded.owners, expanded.events).distinct()
+    check_size(len(merged), 2, str(path))
+    ids = system.event_ids
+    for event in np.flatnonzero(np.bincount(merged.events)):
+        if _JOINT in ids[event]:
+            problem = f"the id {ids[event]!r} holds {_JOINT!r}, which separates ids in a scenario file"
+            raise InputError(problem, "Rename the component.", str(path))
+    weights = merged.weights
+    if scenarios.weighting == "probability" and _whole(weights):
+        # Whole numbers would be read as counts. Reading normalises, so a half stands for a certain scenario.
+        weights = weights / max(weights.sum(), 2)
+    names, start = np.array(ids, dtype=object)[merged.events].tolist(), merged.start.tolist()
+    failed = [_JOINT.join(names[start[k] : start[k + 1]]) for k in range(len(merged))]
+    if any(text_cell(name) != name for name in set(names)):
+        failed = list(map(text_cell, failed))
+    numbers = (weights.astype(np.int64) if _whole(weights) else weights).tolist()
+    order = np.argsort(-weights, kind="stable").tolist()
+    write_lines(path, ["weight,failed", *(f"{numbers[k]!r},{failed[k]}" for k in order)])
+
+
+def _whole(weights: Floats) -> bool:
+    return bool((weights == np.rint(weights)).all())
+
+
+def _weights(table: Table) -> tuple[Floats, Weighting]:
+    weights = table.numbers("weight", series=False)
+    for index in np.flatnonzero(weights < 0)[:1]:
+        raise InputError(f"weight is {weights[index]:g}", "Give a weight of 0 or more.", Row(table, int(index)).place)
+    if not weights.any():
+        raise InputError("no scenario has a weight above 0", "Give at least one.", table.name)
+    heaviest = int(weights.argmax())
+    if _whole(weights) and "%" not in str(table.cells["weight"][heaviest]):
+        if weights[heaviest] > limits.SAMPLES or weights.sum() > limits.SAMPLES:
+            problem = f"the counts add up to more than {limits.SAMPLES:,}, which is the limit on samples"
+            raise InputError(problem, "Give probabilities instead.", table.name)
+        return weights, "count"
+    if weights[heaviest] > 1e290:
+        weights = weights / weights[heaviest]
+    total = math.fsum(weights.tolist())
+    # Probabilities that add up to 1 but for rounding keep their last digit.
+    return (weights if abs(total - 1) < 1e-14 else weights / total), "probability"
+
+
+def _events(table: Table, system: System) -> tuple[Ints, Ints]:
+    """Every pair of a row and an event that it names."""
+    cells = table.cells["failed"]
+    texts = [cell if cell.__class__ is str else Row(table, k).text("failed") or "" for k, cell in enumerate(cells)]
+    rows = np.repeat(np.arange(len(texts)), [text.count(_JOINT) + 1 for text in texts])
+    names = _JOINT.join(texts).split(_JOINT)
+    numbers = {"": _NOTHING} | {name: event for event, name in enumerate(system.event_ids)}
+    events = np.fromiter(map(numbers.get, names, repeat(_UNKNOWN)), np.int64, len(names))
+    for entry in np.flatnonzero(events == _UNKNOWN).tolist():
+        name = names[entry].strip(BLANKS)
+        if name not in numbers:
+            with located(Row(table, int(rows[entry])).place):
+                system.event_number(name)
+        events[entry] = numbers[name]
+    return rows[events >= 0], events[events >= 0]

@@ -1,0 +1,50 @@
+"""Writing tables as CSV that is safe to open in a spreadsheet."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netrely import files
+from netrely.errors import InputError
+from netrely.tables.escapes import escape
+from netrely.tables.numerals import AMBIGUOUS
+
+# A spreadsheet that splits at semicolons or tabs must not find the start of a formula inside a cell.
+_NEEDS_QUOTES = re.compile(r'[",;\t\n]|^sep=', re.IGNORECASE)
+
+
+def write_table(path: str | os.PathLike[str], rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write rows as UTF-8 CSV, with a column for each key. Text never becomes a formula, and numbers keep all digits."""
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    cells = ([_cell(row.get(column), alone=len(columns) == 1) for column in columns] for row in rows)
+    write_lines(path, [",".join(text_cell(str(column)) for column in columns), *map(",".join, cells)])
+
+
+def write_lines(path: str | os.PathLike[str], lines: Iterable[str]) -> None:
+    """Write the lines of a CSV file atomically."""
+    if Path(path).suffix.lower() in (".xlsx", ".xlsm", ".xls"):
+        raise InputError("tables are written as CSV", "Give a name that ends in .csv.", str(path))
+    files.write_atomically(Path(path), ("\n".join(lines) + "\n").encode(errors="backslashreplace"))
+
+
+def text_cell(text: str) -> str:
+    """A text as it stands in the file."""
+    cell = escape(text)
+    return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
+
+
+def _cell(value: Any, *, alone: bool) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        # A lone column has no commas to show that the point in 1.125 is a decimal mark.
+        return f"{value!r}0" if alone and AMBIGUOUS.match(repr(value)) else repr(value)
+    return text_cell(str(value))
