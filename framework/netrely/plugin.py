@@ -16,6 +16,7 @@ from netrely.protocols.logic import AllSinks, Logic, Requirement
 from netrely.protocols.solver import Capabilities, Separator, Session, Solver
 from netrely.scenarios import Scenarios
 from netrely.system import System
+from netrely.tables import Table, TableSource, network_from_tables, read_table
 
 __all__ = [
     "SERVED_TOLERANCE",
@@ -53,12 +54,16 @@ __all__ = [
     "Solver",
     "SolverError",
     "System",
+    "Table",
+    "TableSource",
     "check_interrupt",
     "kernel",
     "limits",
     "listing",
     "located",
+    "network_from_tables",
     "read_bytes",
+    "read_table",
     "read_text",
     "suggest",
 ]

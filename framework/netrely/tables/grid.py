@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from netrely import limits
@@ -96,7 +97,7 @@ def find_header(head: Mapping[int, Sequence[Any]], wanted: Wanted) -> int:
     numeric = {index for index, cells in filled.items() if any(map(is_number, cells))}
     width = Counter(len(cells) for cells in reversed(filled.values())).most_common(1)[0][0]
     wide = [index for index, cells in filled.items() if len(cells) >= max(width - 1, min(width, 2))]
-    for index, following in zip(wide, wide[1:], strict=False):
+    for index, following in pairwise(wide):
         if index not in numeric and following in numeric:
             return wide[0] if any(_MISSING.fullmatch(label(cell)) for cell in filled[index][:1]) else index
         if index + 1 in head and not any(" " in label(cell) and not is_number(cell) for cell in filled[index]):

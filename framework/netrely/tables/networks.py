@@ -31,7 +31,8 @@ def network_from_tables(
 
     `directed` holds for edges that do not say. With `implicit_nodes`, edges may name nodes that are not listed.
 
-    >>> network_from_tables([{"id": "well", "supply": 5}, {"id": "town", "demand": 3}], [{"from": "well", "to": "town"}])
+    >>> nodes = [{"id": "well", "supply": 5}, {"id": "town", "demand": 3}]
+    >>> network_from_tables(nodes, [{"from": "well", "to": "town"}])
     <Network of 2 node, 1 edge; demand 3>
     """
     node_table = _read(nodes, "node", ["id"])

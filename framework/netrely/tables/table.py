@@ -102,7 +102,7 @@ class Table:
         marks = self._shown_marks(column) or self._table_marks
         if not marks:
             # A quoted "1,000" in a comma-separated file comes from spreadsheets of either convention.
-            return None if self._has_commas(column) else self.decimal_mark
+            return None if column in self._columns_with_commas else self.decimal_mark
         return next(iter(marks)) if len(marks) == 1 else None
 
     @cached_property
@@ -113,9 +113,6 @@ class Table:
     def _columns_with_commas(self) -> frozenset[str]:
         columns = self.cells.items()
         return frozenset(name for name, cells in columns if any(isinstance(c, str) and "," in c for c in cells))
-
-    def _has_commas(self, column: str) -> bool:
-        return column in self._columns_with_commas
 
     def _shown_marks(self, column: str) -> frozenset[str]:
         """The decimal marks that a column's numbers show beyond doubt. A column that holds words shows none."""

@@ -18,7 +18,7 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\n]|^sep=', re.IGNORECASE)
 
 
 def write_table(path: str | os.PathLike[str], rows: Sequence[Mapping[str, Any]]) -> None:
-    """Write rows as UTF-8 CSV, with a column for each key. Text never becomes a formula, and numbers keep all digits."""
+    """Write rows as UTF-8 CSV, with a column for each key. Text is never a formula, and numbers keep all digits."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
     cells = ([_cell(row.get(column), alone=len(columns) == 1) for column in columns] for row in rows)
     write_lines(path, [",".join(text_cell(str(column)) for column in columns), *map(",".join, cells)])
