@@ -1,0 +1,7 @@
+"""NetworkX graphs in and out, and the graph files GraphML and node-link JSON."""
+
+from netrely_plugins.importers.graphs.graphml import GraphML
+from netrely_plugins.importers.graphs.in_memory import NetworkX, to_networkx
+from netrely_plugins.importers.graphs.node_link import NodeLink
+
+__all__ = ["GraphML", "NetworkX", "NodeLink", "to_networkx"]

@@ -1,0 +1,109 @@
+"""Node-link JSON, as NetworkX and D3 write it."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netrely.plugin import InputError, limits, read_text
+from netrely_plugins.importers.graphs.conversion import Graph, GraphFileImporter, Link, as_id, check_count, too_deep
+
+_NODES = re.compile(r'"nodes"\s*:\s*\[')
+_PANDAPOWER = re.compile(r'"_class"\s*:\s*"pandapowerNet"')
+_TEXT = re.compile(r'"(?:[^"\\]++|\\.?)*+"?', re.DOTALL)
+_STEPS = np.zeros(256, np.int8)
+_STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
+_NOT_BRACKETS = bytes(np.flatnonzero(_STEPS == 0).tolist())
+
+
+class NodeLink(GraphFileImporter):
+    """A JSON file with `nodes`, and `links` or `edges` that have a `source` and a `target`."""
+
+    def accepts(self, source: object) -> bool:
+        if not isinstance(source, Path) or source.suffix.lower() != ".json":
+            return False
+        try:
+            text = read_text(source)
+        except InputError:
+            return False
+        return not _PANDAPOWER.search(text) and _NODES.search(text) is not None
+
+    def _parse(self, path: Path) -> Graph:
+        document = _load(read_text(path))
+        found = [name for name in ("links", "edges") if name in document] if isinstance(document, dict) else []
+        if len(found) != 1:
+            raise InputError("this is not a node-link file", "Give an object with 'nodes', and 'links' or 'edges'.")
+        nodes, edges = _objects(document, "nodes"), _objects(document, found[0])
+        check_count(len(nodes) + len(edges))
+        notices = []
+        if nodes and not any("id" in node for node in nodes):
+            notices.append("The nodes have no ids, so they are numbered from 0.")
+            nodes = [{"id": position, **node} for position, node in enumerate(nodes)]
+        directed = document.get("directed", False)
+        if not isinstance(directed, bool):
+            raise InputError(f"directed is {directed!r:.40}", "Give true or false.")
+        if "directed" not in document:
+            notices.append("The file does not say whether it is directed, so its edges are undirected.")
+        keyed = [(_take(node, "id", f"node {number}"), node) for number, node in enumerate(nodes, 1)]
+        links = [_link(edge, f"edge {number}") for number, edge in enumerate(edges, 1)]
+        if document.get("multigraph") is False:
+            _check_simple(links, directed)
+        attributes = document.get("graph")
+        return Graph(keyed, links, directed, attributes if isinstance(attributes, dict) else {}, notices=notices)
+
+
+def _load(text: str) -> Any:
+    brackets = _TEXT.sub("", text).encode(errors="replace").translate(None, _NOT_BRACKETS)
+    if np.cumsum(_STEPS[np.frombuffer(brackets, np.uint8)], dtype=np.int32).max(initial=0) > limits.NESTING:
+        raise too_deep()
+    try:
+        return json.loads(text, object_pairs_hook=_unique)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"this is not valid JSON ({error.msg})", "Mend it, or export it again.", place) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("a number has too many digits", "Shorten it.") from None
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in members:
+            raise InputError(f"an object has the key {name!r} twice", "Keep one.")
+        members[name] = value
+    return members
+
+
+def _objects(document: dict[str, Any], name: str) -> list[dict[str, Any]]:
+    members = document.get(name)
+    if not isinstance(members, list) or not all(isinstance(member, dict) for member in members):
+        raise InputError(f"{name!r} is not a list of objects", "Write the file with networkx.node_link_data.")
+    return members
+
+
+def _take(member: dict[str, Any], name: str, place: str) -> Any:
+    value = member.pop(name, None)
+    if value is None or isinstance(value, dict):
+        raise InputError(f"it has no {name!r} that is text or a number", "Add one.", place)
+    return value
+
+
+def _link(edge: dict[str, Any], place: str) -> Link:
+    key = edge.pop("key", None)
+    ends = _take(edge, "source", place), _take(edge, "target", place)
+    return Link(*ends, edge, key if isinstance(key, str) else None)
+
+
+def _check_simple(links: list[Link], directed: bool) -> None:
+    """NetworkX would merge repeated edges here, where keeping both would double the capacity."""
+    seen = set()
+    for number, link in enumerate(links, 1):
+        ends = [as_id(link.source), as_id(link.target)]
+        if (pair := tuple(ends if directed else sorted(ends))) in seen:
+            problem = f"{ends[0]!r} and {ends[1]!r} are joined twice, but multigraph is false"
+            raise InputError(problem, "Remove one edge, or set multigraph to true.", f"edge {number}")
+        seen.add(pair)
