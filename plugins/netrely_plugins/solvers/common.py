@@ -1,22 +1,23 @@
-"""What every back end shares: checks before a solve, waiting for it, and doubting the engine's answer."""
+"""What every back end shares: checks before a solve, and doubt about the engine's answer after it."""
 
 import importlib.util
 import math
-import threading
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
 from netrely.plugin import (
     Floats,
     InputError,
+    Ints,
     Program,
+    ProgramBuilder,
     Separator,
+    Session,
     Solution,
     Solver,
     SolverError,
@@ -29,11 +30,7 @@ INTEGRALITY = 1e-9
 
 _FEASIBILITY = 1e-5
 _ROUND_OFF = 1e-6
-QUICK_SIZE = 20_000
-_POLL_SECONDS = 0.05
-_GRACE_SECONDS = 1.0
 
-T = TypeVar("T")
 Verdict = Literal["optimal", "infeasible", "infeasible-or-unbounded", "stopped"]
 
 
@@ -72,6 +69,8 @@ class Outcome:
     point: Floats | None = None
     bound: float | None = None
     duals: Floats | None = None
+    precision: float = 1e-9
+    """The share of the objective below which the engine cannot tell two values apart."""
 
 
 class Backend(Solver):
@@ -97,7 +96,7 @@ class Backend(Solver):
     def _solve(self, program: Program, request: Request, run: Callable[[Program, Request], Outcome]) -> Solution:
         check_interrupt()
         self._admit(program, request)
-        outcome = _obvious(program, request) or run(program, request)
+        outcome = _obvious(program, request) or (run(program, request) if request.seconds else Outcome("stopped"))
         return self._conclude(program, request, outcome)
 
     def _admit(self, program: Program, request: Request) -> None:
@@ -129,16 +128,24 @@ class Backend(Solver):
 
     def _conclude_integer(self, program: Program, request: Request, outcome: Outcome) -> Solution:
         bound = outcome.bound if outcome.bound is not None and abs(outcome.bound) < 1e19 else None
-        if outcome.point is None:
+        found = self._kept_start(program, request) if outcome.point is None else outcome.point
+        if found is None:
             return Solution("time-limit", bound=bound)
-        point = self._feasible(program, rounded(program, outcome.point))
+        point = self._feasible(program, rounded(program, found))
         objective = float(program.objective @ point)
         if bound is None:
             return Solution("time-limit", point, objective)
         # The numbers decide, because an engine also says "optimal" at a gap that the user's options have loosened.
         bound = max(bound, objective) if program.maximize else min(bound, objective)
-        closed = abs(bound - objective) <= request.gap + _ROUND_OFF + 1e-9 * abs(objective)
+        closed = abs(bound - objective) <= request.gap + _ROUND_OFF + outcome.precision * abs(objective)
         return Solution("optimal" if closed else "time-limit", point, objective, bound)
+
+    def _kept_start(self, program: Program, request: Request) -> Floats | None:
+        """The start, for a solve that ended before the engine took it up."""
+        start = request.start
+        if start is None or not self.capabilities.warm_start or program.violation(start) > INTEGRALITY:
+            return None
+        return None if request.lazy is not None and request.lazy(start) else start
 
     def _feasible(self, program: Program, point: Floats) -> Floats:
         if not (violation := program.violation(point)) <= _FEASIBILITY:
@@ -157,6 +164,8 @@ class Backend(Solver):
             return Solution(found.status)
         if np.isfinite(program.lower).all() and np.isfinite(program.upper).all():
             raise SolverError(f"{self._label} calls a feasible, bounded program infeasible or unbounded")
+        if request.lazy is not None:
+            raise SolverError("the program is unbounded without its lazy constraints. Give its variables bounds.")
         return Solution("unbounded")
 
     @property
@@ -174,6 +183,58 @@ class Backend(Solver):
             raise InputError(f"{self._label} needs {self._package}", f"Install it: pip install {self._package}")
         if self.engine is not None and self.engine not in engines:
             raise InputError(f"unknown solver engine {self._label!r}", suggest(self.engine, engines))
+
+
+class Loaded(Protocol):
+    """A program inside an engine that can change it in place."""
+
+    def update(self, program: Program, columns: Ints, rows: Ints, height: int) -> None:
+        """Take from `program` the bounds of these columns and rows, and all its rows from number `height` on."""
+
+    def run(self, request: Request) -> Outcome: ...
+
+
+class IncrementalSession(Session):
+    """Tells the engine, before each solve, only what has changed since the last."""
+
+    solver: Backend
+
+    def __init__(self, solver: Backend, program: Program, load: Callable[[Program], Loaded]) -> None:
+        super().__init__(solver, program)
+        self._load = load
+        self._held: tuple[Program, Loaded] | None = None
+
+    def solve(self, *, time_limit: float | None = None, gap: float = 0.0, start: Floats | None = None) -> Solution:
+        return self.solver._solve(self.program, Request.of(len(self.program.lower), time_limit, gap, start), self._run)
+
+    def _run(self, program: Program, request: Request) -> Outcome:
+        held, self._held = self._held, None  # An engine that fails or is interrupted is not used again.
+        if held is not None and _extends(program, held[0]):
+            old, loaded = held
+            height, rows = len(old.rows), program.rows
+            columns = np.flatnonzero((program.lower != old.lower) | (program.upper != old.upper))
+            moved = np.flatnonzero((rows.lower[:height] != old.rows.lower) | (rows.upper[:height] != old.rows.upper))
+            loaded.update(program, columns, moved, height)
+        else:
+            loaded = self._load(program)
+        outcome = loaded.run(request)
+        self._held = program, loaded
+        return outcome
+
+
+def _extends(new: Program, old: Program) -> bool:
+    """Whether two programs differ only in bounds and in rows added at the end."""
+    if new.objective is not old.objective or new.integer is not old.integer or new.maximize != old.maximize:
+        return False
+    parts = [(getattr(new.rows.matrix, name), getattr(old.rows.matrix, name)) for name in ("indptr", "indices", "data")]
+    return all(np.array_equal(longer[: len(shorter)], shorter) for longer, shorter in parts)
+
+
+def trial_program() -> Program:
+    """A tiny program, for engines that judge their options only when they solve."""
+    builder = ProgramBuilder()
+    builder.row(builder.variables(2, upper=1, integer=True, objective=[-1, -2]), [2, 3], upper=4)
+    return builder.build()
 
 
 def bad_option(name: str, value: Any, remedy: str) -> InputError:
@@ -224,36 +285,3 @@ def _obvious(program: Program, request: Request) -> Outcome | None:
     if request.lazy is not None and request.lazy(np.zeros(0)):
         return Outcome("infeasible")
     return Outcome("optimal", np.zeros(0), 0.0, np.zeros(len(rows)))
-
-
-def is_quick(program: Program) -> bool:
-    """Whether this is an LP so small that Ctrl-C can wait for it."""
-    return program.rows.matrix.nnz <= QUICK_SIZE and not program.integer.any()
-
-
-def interruptibly(work: Callable[[], T], cancel: Callable[[], object] | None = None) -> T:
-    """Do `work` on a new thread, so that this one can notice Ctrl-C, call `cancel` and leave.
-
-    HiGHS fixes its number of threads for each thread that calls it, so a new thread also lets that number change.
-    """
-    result: Future[T] = Future()
-    finished = threading.Event()
-
-    def run() -> None:
-        try:
-            result.set_result(work())
-        except BaseException as error:
-            result.set_exception(error)
-        finally:
-            finished.set()
-
-    try:
-        threading.Thread(target=run, name="netrely-solve", daemon=True).start()
-        while not finished.wait(_POLL_SECONDS):
-            check_interrupt()
-    except BaseException:
-        if cancel is not None:
-            cancel()
-            finished.wait(_GRACE_SECONDS)
-        raise
-    return result.result()

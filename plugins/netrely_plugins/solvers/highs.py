@@ -33,4 +33,4 @@ class Highs(Backend):
     def _run(self, program: Program, request: Request) -> Outcome:
         from netrely_plugins.solvers.highs_session import HighsModel
 
-        return HighsModel(program, highs_options(self.options)).run(request)
+        return HighsModel.of(program, highs_options(self.options)).run(request)

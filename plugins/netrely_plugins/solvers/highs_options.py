@@ -28,8 +28,7 @@ def highs_limits(options: dict[str, Any], request: Request) -> dict[str, float]:
 def _checked_type(name: str) -> type:
     import highspy
 
-    highs = _silent()
-    status, value = highs.getOptionValue(name)
+    status, value = _silent().getOptionValue(name)
     if status != highspy.HighsStatus.kOk:
         raise unknown_option(name, [known for known in dir(highspy.HighsOptions) if not known.startswith("_")])
     return type(value)

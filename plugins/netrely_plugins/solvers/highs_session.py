@@ -11,17 +11,19 @@ from numpy.typing import ArrayLike
 
 from netrely.plugin import Floats, Ints, Program, Rows, Session, Solution, SolverError, check_interrupt
 from netrely_plugins.solvers.common import (
-    QUICK_SIZE,
     Backend,
     Outcome,
     Request,
     Verdict,
-    interruptibly,
     whole_bounds,
 )
 from netrely_plugins.solvers.highs_options import highs_limits, highs_options
+from netrely_plugins.solvers.running import interruptibly
 
-VERDICTS: dict[HighsModelStatus, Verdict] = {
+_QUICK_SIZE = 20_000
+"""An LP with no more coefficients than this ends so soon that Ctrl-C can wait for it."""
+
+_VERDICTS: dict[HighsModelStatus, Verdict] = {
     HighsModelStatus.kOptimal: "optimal",
     HighsModelStatus.kInfeasible: "infeasible",
     HighsModelStatus.kUnbounded: "infeasible-or-unbounded",
@@ -38,40 +40,45 @@ _INTERRUPTS = (_Callback.kCallbackSimplexInterrupt, _Callback.kCallbackIpmInterr
 class HighsModel:
     """One HiGHS object with a program in it."""
 
-    def __init__(self, program: Program, options: dict[str, Any]) -> None:
-        # highspy.Highs adds a modelling layer, whose set-up takes longer than a small solve.
-        self.highs: Any = highspy._core._Highs()
+    def __init__(self, highs: Any, options: dict[str, Any], *, integer: bool) -> None:
+        self.highs = highs
         self.options = options
-        self.integer = bool(program.integer.any())
+        self.integer = integer
         for name, value in options.items():
-            self.highs.setOptionValue(name, value)
+            highs.setOptionValue(name, value)
+
+    @classmethod
+    def of(cls, program: Program, options: dict[str, Any]) -> "HighsModel":
+        # highspy.Highs adds a modelling layer, whose set-up takes longer than a small solve.
+        model = cls(highspy._core._Highs(), options, integer=bool(program.integer.any()))
         rows, matrix = program.rows, program.rows.matrix
         sense = highspy.ObjSense.kMaximize if program.maximize else highspy.ObjSense.kMinimize
         header = (len(program.objective), len(rows), matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(sense), 0.0)
         vectors = (program.objective, *whole_bounds(program), rows.lower, rows.upper)
-        status = self.highs.passModel(*header, *vectors, matrix.indptr, matrix.indices, matrix.data, program.integer)
+        status = model.highs.passModel(*header, *vectors, matrix.indptr, matrix.indices, matrix.data, program.integer)
         if status == HighsStatus.kError:
             raise SolverError("HiGHS rejects the program. Scale the data so that no coefficient reaches 1e15.")
+        return model
 
     def run(self, request: Request) -> Outcome:
         status = self.optimise(request)
-        if status not in VERDICTS:
+        if status not in _VERDICTS:
             raise SolverError(f"HiGHS ends with the status {self.highs.modelStatusToString(status)!r}")
         solution, info = self.highs.getSolution(), self.highs.getInfo()
         found = status == HighsModelStatus.kOptimal or info.primal_solution_status == highspy.kSolutionStatusFeasible
         point = np.array(solution.col_value) if found else None
         if self.integer:
-            return Outcome(VERDICTS[status], point, info.mip_dual_bound if info.valid else None)
-        return Outcome(VERDICTS[status], point, duals=np.array(solution.row_dual) if solution.dual_valid else None)
+            return Outcome(_VERDICTS[status], point, info.mip_dual_bound if info.valid else None)
+        return Outcome(_VERDICTS[status], point, duals=np.array(solution.row_dual) if solution.dual_valid else None)
 
     def optimise(self, request: Request) -> HighsModelStatus:
         highs = self.highs
         self._limit(request)
         if self.integer and request.start is not None:
             highs.setSolution(len(request.start), np.arange(len(request.start)), request.start)
-        if not self.integer and highs.getNumNz() <= QUICK_SIZE:
+        if not self.integer and highs.getNumNz() <= _QUICK_SIZE:
             highs.run()
-            if (status := highs.getModelStatus()) in VERDICTS:
+            if (status := highs.getModelStatus()) in _VERDICTS:
                 return status
             # Either the old basis led it astray, or this thread has run HiGHS with another number of threads.
             highs.clearSolver()
@@ -172,7 +179,7 @@ class HighsSession(Session):
 
     def _run(self, program: Program, request: Request) -> Outcome:
         if self._model is None:
-            self._model = HighsModel(program, self._options)
+            self._model = HighsModel.of(program, self._options)
         return self._model.run(request)
 
     def _again(self, model: HighsModel, request: Request) -> Solution | None:
