@@ -8,6 +8,7 @@ from typing import Any
 from netrely.plugin import Edge, InputError, Network, Node, limits, listing
 
 OUT_OF_SERVICE = "Out of service or on a dead bus, so left out"
+SWITCHED_OFF = "Behind an open switch, so left out"
 NEGATIVE_LOAD = "A negative load is read as a source that may be curtailed"
 NEGATIVE_GENERATOR = "A generator whose greatest output is negative is read as a demand"
 MINIMUM_OUTPUT = "Minimum output is ignored, so these generators can run at any level from zero"
@@ -32,6 +33,10 @@ class Grid:
     def add_bus(self, id: str, attributes: dict[str, Any]) -> None:
         self.buses[id] = Node(id, kind="bus", attributes=attributes)
 
+    def add_junction(self, node: Node) -> None:
+        """A node inside a piece of equipment."""
+        self._units.append(node)
+
     def add_generator(self, id: str, bus: str, power: float, attributes: dict[str, Any]) -> None:
         if power < 0:
             self.note(NEGATIVE_GENERATOR, [id])
@@ -50,15 +55,16 @@ class Grid:
         reactance: float,
         shift: float,
         attributes: dict[str, Any],
+        kind: str = "branch",
     ) -> None:
         """A branch whose DC flow in MW is (angle difference - `shift`) / `reactance`, with angles in radians."""
-        if reactance and math.isfinite(reactance):
+        if reactance and math.isfinite(reactance) and math.isfinite(shift):
             attributes["reactance"] = reactance
             if shift:
                 attributes["phase_shift"] = shift
         else:
             self.note("With no reactance, these branches are free links in DC power flow", [id])
-        self._links.append(Edge(*ends, id=id, kind="branch", capacity=capacity, attributes=attributes))
+        self._links.append(Edge(*ends, id=id, kind=kind, capacity=capacity, attributes=attributes))
 
     def add_link(self, edge: Edge) -> None:
         """An edge that obeys no voltage law."""

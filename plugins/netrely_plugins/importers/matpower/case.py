@@ -95,7 +95,7 @@ def network_of(case: Mapping[str, Any]) -> Network:
 
 def _check_fields(case: Mapping[str, Any]) -> None:
     for name, (content, remedy) in _REFUSED.items():
-        if name in case and getattr(case[name], "size", 1):
+        if name in case and not (isinstance(case[name], np.ndarray) and not case[name].size):
             problem = f"the case holds {content}, which is not read, and leaving that out would change the answer"
             raise InputError(problem, remedy, f"mpc.{name}")
     version = known(case.get("version", "2"))

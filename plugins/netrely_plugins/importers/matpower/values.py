@@ -19,10 +19,25 @@ MOST_CELLS = 20_000_000
 MOST_WORK = 100_000_000
 
 OPERATORS: dict[str, np.ufunc] = {
-    **{"+": np.add, "-": np.subtract, "*": np.multiply, ".*": np.multiply, "/": np.divide, "./": np.divide},
-    **{"^": np.power, ".^": np.power, "&": np.logical_and, "&&": np.logical_and, "|": np.logical_or},
-    **{"||": np.logical_or, "==": np.equal, "~=": np.not_equal, "!=": np.not_equal, "<": np.less},
-    **{"<=": np.less_equal, ">": np.greater, ">=": np.greater_equal},
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    ".*": np.multiply,
+    "/": np.divide,
+    "./": np.divide,
+    "^": np.power,
+    ".^": np.power,
+    "&": np.logical_and,
+    "&&": np.logical_and,
+    "|": np.logical_or,
+    "||": np.logical_or,
+    "==": np.equal,
+    "~=": np.not_equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
 }
 
 

@@ -1,0 +1,248 @@
+"""Turns the tables of a pandapower net into a network."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from netrely.plugin import Edge, InputError, Network, Node
+from netrely_plugins.importers import grid as notices
+from netrely_plugins.importers.grid import Grid, check_size
+from netrely_plugins.importers.pandapower.tables import Row, Tables, decode
+from netrely_plugins.importers.pandapower.transformers import SIDES, Transformers
+from netrely_plugins.importers.pandapower.units import DEMAND, GENERATORS, supply
+
+_BRANCHES = ("line", "trafo", "trafo3w", "impedance", "dcline")
+_KNOWN = ("bus", "switch", "storage", "shunt", "svc", "ssc", *_BRANCHES, *GENERATORS, *DEMAND)
+_REFUSED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bus_dc", "line_dc", "source_dc", "load_dc")
+_SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+_PLACEHOLDER_KA = 99999.0
+_SWITCH_REACTANCE_SHARE = 1 / math.sqrt(5)
+"""pandapower takes a switch's resistance to be twice its reactance."""
+
+
+def network_of(tables: Tables) -> Network:
+    """The network of a net's elements."""
+    _check_tables(tables)
+    return _Reader(tables).network()
+
+
+def circuit_id(id: str, circuit: int) -> str:
+    """Parallel circuits are `line:7`, `line:7#2` and so on."""
+    return id if circuit == 1 else f"{id}#{circuit}"
+
+
+def usable_share(row: Row) -> float:
+    """The share of a branch's rating that may be used."""
+    return row.amount("df", 1) * row.amount("max_loading_percent", 100) / 100
+
+
+def _check_tables(tables: Tables) -> None:
+    for name in tables.names:
+        if name in _KNOWN:
+            continue
+        columns = tables.columns(name)
+        if name in _REFUSED or ("in_service" in columns and ("bus" in columns or "from_bus" in columns)):
+            for row in tables[name]:
+                if row.flag("in_service", True):
+                    problem = f"{name} elements are not read, and leaving them out could change the answer"
+                    remedy = "Put an impedance or a dcline in their place, or take them out of service."
+                    raise InputError(problem, remedy, f"{name} {row.index}")
+    if not tables["bus"]:
+        raise InputError("the net has no buses", "Give a net with at least one.")
+    circuits = sum(row.whole("parallel", 1) for name in ("line", "trafo") for row in tables[name] if _in_service(row))
+    check_size(len(tables["bus"]) + circuits)
+
+
+def _in_service(row: Row) -> bool:
+    return row.flag("in_service")
+
+
+class _Reader:
+    def __init__(self, tables: Tables) -> None:
+        self._tables, self._grid, self._transformers = tables, Grid(), Transformers(tables)
+        self._buses = {row.index: row for row in tables["bus"]}
+        self._open: dict[str, set[int]] = {}
+        """The buses at which each branch has an open switch."""
+
+    def network(self) -> Network:
+        grid = self._grid
+        self._add_buses()
+        self._add_switches()
+        for element in GENERATORS:
+            for row, (bus,) in self._live(element, "bus"):
+                grid.add_generator(row.id, bus, supply(row, grid), _attributes(row))
+        for element, demand in DEMAND.items():
+            for row, (bus,) in self._live(element, "bus"):
+                grid.add_load(row.id, bus, demand(row), _attributes(row))
+        self._add_lines()
+        self._add_transformers()
+        self._add_stars()
+        self._add_impedances()
+        self._add_dc_lines()
+        grid.note("Storage is left out", [row.id for row, _ in self._live("storage", "bus")])
+        grid.note(notices.SHUNT_LOSSES, [row.id for row, _ in self._live("shunt", "bus") if row.number("p_mw", 0)])
+        controllers = [row.id for row in self._tables["controller"] if row.flag("in_service", True)]
+        grid.note("Controllers are not run, so powers and taps are those in the tables", controllers)
+        return grid.network()
+
+    def _bus(self, row: Row, column: str) -> Row:
+        if (bus := self._buses.get(row.whole(column))) is None:
+            raise row.refuse(column, "There is no such bus.")
+        return bus
+
+    def _kv(self, row: Row, column: str) -> float:
+        bus = self._bus(row, column)
+        if bus.finite("vn_kv") <= 0:
+            raise bus.refuse("vn_kv", "Give a voltage above 0.")
+        return bus.number("vn_kv")
+
+    def _live(self, element: str, *columns: str) -> Iterator[tuple[Row, list[str]]]:
+        """The elements that are in service and connected, each with the ids of its buses."""
+        for row in self._tables[element]:
+            buses = [self._bus(row, column).id for column in columns] if _in_service(row) else None
+            if buses is None or not all(bus in self._grid.buses for bus in buses):
+                self._grid.note(notices.OUT_OF_SERVICE, [row.id])
+            elif row.id in self._open and element != "trafo3w":
+                self._grid.note(notices.SWITCHED_OFF, [row.id])
+            else:
+                yield row, buses
+
+    def _add_buses(self) -> None:
+        positions: dict[int, list[Any]] = {
+            row.index: [row.values.get(axis) for axis in "xy"] for row in self._tables["bus_geodata"]
+        }
+        for row, _ in self._live("bus"):
+            attributes = _attributes(row)
+            if 0 < (voltage := row.number("vn_kv", 0)) < math.inf:
+                attributes["base_kv"] = voltage
+            for name in ("area", "zone"):
+                if isinstance(label := row.values.get(name), str | int | float):
+                    attributes[name] = int(label) if isinstance(label, float) and label.is_integer() else label
+            position = _point(row.values.get("geo")) or positions.get(row.index, [])
+            if position and all(isinstance(value, int | float) and abs(value) < 1e300 for value in position):
+                attributes.update(zip("xy", map(float, position), strict=False))
+            self._grid.add_bus(row.id, attributes)
+
+    def _add_switches(self) -> None:
+        rows = {kind: {row.index: row for row in self._tables[element]} for kind, element in _SWITCHED.items()}
+        for row in self._tables["switch"]:
+            if (kind := row.text("et")) not in _SWITCHED:
+                raise row.refuse("et", "Give b, l, t or t3.")
+            closed = row.flag("closed")
+            if closed and "in_ka" in row.values:
+                self._grid.note("The rated current of a switch sets no limit", [row.id])
+            if closed and kind == "b":
+                self._join(row)
+            elif not closed and kind != "b":
+                if (branch := rows[kind].get(row.whole("element"))) is None:
+                    raise row.refuse("element", f"There is no such {_SWITCHED[kind]}.")
+                if kind == "t3" and row.whole("bus") not in [branch.whole(f"{side}_bus") for side in SIDES]:
+                    raise row.refuse("bus", f"Give a bus of trafo3w {branch.index}.")
+                self._open.setdefault(branch.id, set()).add(row.whole("bus"))
+
+    def _join(self, switch: Row) -> None:
+        source, target = self._bus(switch, "bus").id, self._bus(switch, "element").id
+        if source not in self._grid.buses or target not in self._grid.buses:
+            self._grid.note(notices.OUT_OF_SERVICE, [switch.id])
+            return
+        attributes = _attributes(switch)
+        if (impedance := switch.finite("z_ohm", 0)) > 0:
+            voltage = self._kv(switch, "bus")
+            attributes["reactance"] = impedance * _SWITCH_REACTANCE_SHARE / voltage / voltage
+        self._grid.add_link(Edge(source, target, id=switch.id, kind="feeder", attributes=attributes))
+
+    def _capacity(self, row: Row, column: str, power_per_unit: float = 1.0) -> float:
+        rating = row.amount(column, math.inf)
+        if rating == math.inf:
+            self._grid.note("With no rating, these branches are unlimited", [row.id])
+            return math.inf
+        capacity = rating * power_per_unit * usable_share(row)
+        if rating == _PLACEHOLDER_KA or any(math.isclose(rating * power_per_unit, m) for m in notices.PLACEHOLDER_MVA):
+            self._grid.note(notices.PLACEHOLDER, [row.id])
+        if capacity == 0:
+            self._grid.note("With a rating or a loading limit of 0, these branches carry nothing", [row.id])
+        return capacity
+
+    def _add_circuits(self, row: Row, buses: list[str], capacity: float, law: tuple[float, float], **more: Any) -> None:
+        if (count := row.whole("parallel", 1)) < 1:
+            raise row.refuse("parallel", "Give 1 or more, or take the branch out of service.")
+        for circuit in range(1, count + 1):
+            id = circuit_id(row.id, circuit)
+            self._grid.add_branch(id, (buses[0], buses[1]), capacity, *law, _attributes(row) | more)
+
+    def _add_lines(self) -> None:
+        for row, buses in self._live("line", "from_bus", "to_bus"):
+            voltage, length = self._kv(row, "from_bus"), row.amount("length_km", math.nan)
+            capacity = self._capacity(row, "max_i_ka", math.sqrt(3) * voltage)
+            reactance = row.number("x_ohm_per_km", math.nan) * length / voltage / voltage
+            more = {"length_km": length} if math.isfinite(length) else {}
+            self._add_circuits(row, buses, capacity, (reactance, 0.0), base_kv=voltage, **more)
+
+    def _add_transformers(self) -> None:
+        for row, buses in self._live("trafo", "hv_bus", "lv_bus"):
+            self._note_splines(row)
+            law = self._transformers.two_winding(row, {side: self._kv(row, f"{side}_bus") for side in ("hv", "lv")})
+            self._add_circuits(row, buses, self._capacity(row, "sn_mva"), law)
+
+    def _add_stars(self) -> None:
+        """The star point stands for the transformer, so that it fails as one. Its legs hold the ratings."""
+        for row, _ in self._live("trafo3w"):
+            self._note_splines(row)
+            self._grid.add_junction(Node(row.id, kind="branch", attributes=_attributes(row)))
+            voltages = {side: self._kv(row, f"{side}_bus") for side in SIDES}
+            for side in SIDES:
+                bus, id = self._bus(row, f"{side}_bus"), f"{row.id}:{side}"
+                if bus.id not in self._grid.buses:
+                    self._grid.note(notices.OUT_OF_SERVICE, [id])
+                elif bus.index in self._open.get(row.id, ()):
+                    self._grid.note(notices.SWITCHED_OFF, [id])
+                else:
+                    ends = (bus.id, row.id) if side == "hv" else (row.id, bus.id)
+                    capacity, law = self._capacity(row, f"sn_{side}_mva"), self._transformers.leg(row, side, voltages)
+                    self._grid.add_branch(id, ends, capacity, *law, _attributes(row) | {"side": side}, kind="feeder")
+
+    def _note_splines(self, row: Row) -> None:
+        if row.flag("tap_dependent_impedance", False):
+            self._grid.note(
+                "Reactances that follow a spline of the tap position are taken at their rated value", [row.id]
+            )
+
+    def _add_impedances(self) -> None:
+        for row, buses in self._live("impedance", "from_bus", "to_bus"):
+            self._grid.note("An impedance has no rating, so its base power sn_mva is taken as one", [row.id])
+            if (base := row.finite("sn_mva")) <= 0:
+                raise row.refuse("sn_mva", "Give a power above 0.")
+            law = row.number("xft_pu", math.nan) / base, 0.0
+            self._grid.add_branch(row.id, (buses[0], buses[1]), self._capacity(row, "sn_mva"), *law, _attributes(row))
+
+    def _add_dc_lines(self) -> None:
+        for row, buses in self._live("dcline", "from_bus", "to_bus"):
+            setpoint = row.finite("p_mw", 0)
+            if setpoint < 0:
+                self._grid.note("With a negative p_mw, these DC lines run from to_bus to from_bus", [row.id])
+                buses.reverse()
+            if "max_p_mw" not in row.values:
+                self._grid.note("With no max_p_mw, these DC lines carry at most their p_mw", [row.id])
+            if row.number("loss_percent", 0) or row.number("loss_mw", 0):
+                self._grid.note(notices.DC_LOSSES, [row.id])
+            capacity = row.amount("max_p_mw", abs(setpoint))
+            self._grid.add_link(
+                Edge(*buses, id=row.id, kind="dcline", capacity=capacity, directed=True, attributes=_attributes(row))
+            )
+
+
+def _attributes(row: Row) -> dict[str, Any]:
+    attributes: dict[str, Any] = {"element": row.element, "index": row.index}
+    if name := row.text("name"):
+        attributes["name"] = name
+    return attributes
+
+
+def _point(geo: Any) -> list[Any]:
+    """The coordinates of a GeoJSON point, or none. They only serve pictures, so a broken point is passed over."""
+    if isinstance(geo, str):
+        with suppress(InputError):
+            geo = decode(geo)
+    coordinates = geo.get("coordinates") if isinstance(geo, dict) else None
+    return list(coordinates[:2]) if isinstance(coordinates, list | tuple) and len(coordinates) >= 2 else []

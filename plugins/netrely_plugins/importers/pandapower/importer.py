@@ -1,0 +1,29 @@
+"""The importer of pandapower nets."""
+
+import re
+from pathlib import Path
+
+from netrely.plugin import Importer, InputError, Network, located, read_text
+from netrely_plugins.importers.pandapower.elements import network_of
+from netrely_plugins.importers.pandapower.tables import Tables, is_net
+
+_SAVED_OBJECT = re.compile(r'\s*\{\s*"_(?:module|class|object)"')
+
+
+class Pandapower(Importer):
+    """Reads a pandapower net, or a JSON file of one. A file is read without pandapower, and nothing is imported."""
+
+    def accepts(self, source: object) -> bool:
+        if not isinstance(source, Path) or source.suffix.lower() != ".json":
+            return is_net(source)
+        try:
+            text = read_text(source)
+        except InputError:
+            return False
+        return bool(_SAVED_OBJECT.match(text)) and '"pandapowerNet"' in text
+
+    def read(self, source: object) -> Network:
+        if not isinstance(source, str | Path):
+            return network_of(Tables.of_net(source))
+        with located(source):
+            return network_of(Tables.of_json(read_text(Path(source))))
