@@ -96,8 +96,16 @@ class Backend(Solver):
     def _solve(self, program: Program, request: Request, run: Callable[[Program, Request], Outcome]) -> Solution:
         check_interrupt()
         self._admit(program, request)
-        outcome = _obvious(program, request) or (run(program, request) if request.seconds else Outcome("stopped"))
+        outcome = _obvious(program, request) or self._from_relaxation(program, request)
+        outcome = outcome or (run(program, request) if request.seconds else Outcome("stopped"))
         return self._conclude(program, request, outcome)
+
+    def _from_relaxation(self, program: Program, request: Request) -> Outcome | None:
+        """Catch an unbounded relaxation before the search, in which SCIP can follow ever better points for ever."""
+        if not (program.integer.any() and _may_be_unbounded(program) and request.seconds):
+            return None
+        verdict = self._run(program.relaxed(), Request(request.deadline, 0.0)).verdict
+        return Outcome(verdict) if verdict == "infeasible-or-unbounded" else None
 
     def _admit(self, program: Program, request: Request) -> None:
         """Refuse what the engine would get wrong."""
@@ -162,7 +170,7 @@ class Backend(Solver):
         found = self._solve(replace(program, objective=np.zeros_like(program.objective)), request, self._run)
         if found.point is None:
             return Solution(found.status)
-        if np.isfinite(program.lower).all() and np.isfinite(program.upper).all():
+        if not _may_be_unbounded(program):
             raise SolverError(f"{self._label} calls a feasible, bounded program infeasible or unbounded")
         if request.lazy is not None:
             raise SolverError("the program is unbounded without its lazy constraints. Give its variables bounds.")
@@ -269,6 +277,12 @@ def whole_bounds(program: Program) -> tuple[Floats, Floats]:
     """The variables' bounds, those of integer variables rounded inward. Several engines mishandle fractions there."""
     lower = np.where(program.integer, np.ceil(program.lower - INTEGRALITY), program.lower)
     return lower + 0.0, np.where(program.integer, np.floor(program.upper + INTEGRALITY), program.upper) + 0.0
+
+
+def _may_be_unbounded(program: Program) -> bool:
+    """Whether the variables' bounds alone leave the objective without a limit."""
+    best = np.where((program.objective > 0) == program.maximize, program.upper, program.lower)
+    return bool(np.isinf(best[program.objective != 0]).any())
 
 
 def _obvious(program: Program, request: Request) -> Outcome | None:
