@@ -9,7 +9,7 @@ from pathlib import Path
 
 from netrely import files, limits
 from netrely.errors import InputError
-from netrely.tables.escapes import BLANKS, has_escapes, unescape
+from netrely.tables.escapes import BLANKS, has_escapes, plain_spaces, unescape
 from netrely.tables.grid import HEAD, Wanted, check_size, find_header, head_of, table_of
 from netrely.tables.numerals import is_number
 from netrely.tables.table import Table
@@ -18,12 +18,13 @@ _ONE_COLUMN = "\0"
 _SEPARATORS = "\t;,"
 _DECLARATION = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*(?:\n|\Z)', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
+_DECIMAL_COMMA = re.compile(r"(?:-?[0-9]+(?:,[0-9]+)?)?")
 _END = "\0end"
 
 
 def read_delimited(path: Path, wanted: Wanted) -> Table:
     """The table in a text file."""
-    text = files.read_text(path)
+    text = plain_spaces(files.read_text(path))
     if declared := _DECLARATION.match(text):
         text = text[declared.end() :]  # A spreadsheet does not show this line, so it has no row number.
     text = text.rstrip("\n\x1a")
@@ -47,6 +48,7 @@ def read_delimited(path: Path, wanted: Wanted) -> Table:
     mark = "." if separator == "," else None
     table = table_of(grid, wanted, path.name, inputs={path.name: files.digest(path)}, decimal_mark=mark)
     if separator == ",":
+        _check_split_column(lines, table, wanted)
         _check_split_numbers(grid, table)
     return table
 
@@ -94,6 +96,16 @@ def _split_quoted(lines: list[str], separator: str, name: str) -> list[tuple[str
         remedy = 'Close it, or write a quotation mark inside a quoted cell as "".'
         raise InputError("a quotation mark opens a cell and is never closed", remedy, f"{name}, row {len(grid) + 1}")
     return grid
+
+
+def _check_split_column(lines: list[str], table: Table, wanted: Wanted) -> None:
+    """Refuse what may be one column of decimal commas, under a heading such as "Load, MW"."""
+    if len(table.columns) == 2 and len(table) and len(wanted.found_in(table.columns)) < 2:
+        first = table.row_numbers[0] - 1
+        heading = ", ".join(table.columns)
+        if heading in map(str.strip, lines[:first]) and all(map(_DECIMAL_COMMA.fullmatch, lines[first:])):
+            problem = f"{heading!r} may head two columns, or one with decimal commas"
+            raise InputError(problem, "For one, remove the comma from the header. For two, the space.", table.name)
 
 
 def _check_split_numbers(grid: list[tuple[str, ...]], table: Table) -> None:

@@ -8,12 +8,20 @@ import re
 
 INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001)))) + INVISIBLE
+UNBREAKABLE = "\u00a0\u202f"
 
 _CODES = "|".join(f"{ord(character):04X}" for character in BLANKS + "\0_")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_FRAGILE = re.compile(rf"\A[{BLANKS}]|[{BLANKS}]\Z|[\r\0]|_(?=x(?:{_CODES}))")
+_FRAGILE = re.compile(rf"\A[{BLANKS}]|[{BLANKS}]\Z|[\r\0{UNBREAKABLE}]|_(?=x(?:{_CODES}))")
 _SPELT = re.compile(rf"_x({_CODES})_")
 _SIGNS = re.compile(r"'[=+\-@\t_]|_x[0-9A-F]{4}_")
+
+
+def plain_spaces(text: str) -> str:
+    """Text with ordinary spaces for non-breaking ones, which look the same in an id."""
+    for space in UNBREAKABLE:
+        text = text.replace(space, " ")
+    return text
 
 
 def escape(text: str) -> str:

@@ -89,19 +89,20 @@ def head_of(grid: Iterable[Sequence[Any]]) -> dict[int, Sequence[Any]]:
 def find_header(head: Mapping[int, Sequence[Any]], wanted: Wanted) -> int:
     """The position of the header: the first row that names the most known columns, or else one that looks the part."""
     found = {index: wanted.found_in(row) for index, row in head.items()}
-    best = max(found, key=lambda index: (found[index] >= set(wanted.required), len(found[index])))
+    filled = {index: [cell for cell in row if cell != ""] for index, row in head.items()}
+    best = max(found, key=lambda row: (found[row] >= set(wanted.required), len(found[row]), len(filled[row]) > 1))
     # A known name such as "1" can be a value too, and so is no evidence.
     if not all(map(is_number, found[best])):
         return best
-    filled = {index: [cell for cell in row if cell != ""] for index, row in head.items()}
     numeric = {index for index, cells in filled.items() if any(map(is_number, cells))}
     width = Counter(len(cells) for cells in reversed(filled.values())).most_common(1)[0][0]
     wide = [index for index, cells in filled.items() if len(cells) >= max(width - 1, min(width, 2))]
     for index, following in pairwise(wide):
         if index not in numeric and following in numeric:
             return wide[0] if any(_MISSING.fullmatch(label(cell)) for cell in filled[index][:1]) else index
-        if index + 1 in head and not any(" " in label(cell) and not is_number(cell) for cell in filled[index]):
-            break
+        prose = width == 1 and " " in label(filled[index][0]) and index not in numeric
+        if index + 1 in head and not prose and len(filled[index]) >= len(filled[following]):
+            break  # This row is no title, so the header is not further down.
     return wide[0]
 
 
@@ -142,7 +143,9 @@ def table_of(grid: Grid, wanted: Wanted, name: str, **settings: Any) -> Table:
             notices.append(f"{name}: passed over the first column, which has no name.")
     if len(cells) > 1 and (repeat := next((n for n in numbers if grid[n - 1] == grid[top]), None)):
         raise InputError("the header appears again", "Keep one table in a file or sheet.", f"{name}, row {repeat}")
-    return Table(name, cells, numbers, notices=tuple(notices), gap=first_gap(numbers, top + 1), typed=False, **settings)
+    return Table(
+        name, cells, numbers, passed_over=tuple(notices), gap=first_gap(numbers, top + 1), typed=False, **settings
+    )
 
 
 def first_gap(numbers: Sequence[int], header: int) -> int | None:

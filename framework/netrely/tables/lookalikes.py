@@ -19,8 +19,9 @@ _UNIT = re.compile(
     r"[kmgt]?(w|wh|va|var|bps|bit)|ka|amps?|pu|ohms?|deg|degrees?|rad|pct|percent|m3|[0-9]+|lps|gpm|mgd|in|per"
     r"|[hslmy]|hrs?|hours?|yrs?|years?|days?|km|value|total|line|edge|node|bus|branch|link|pipe|is"
 )
+_MONEY = frozenset({"cost", "costs", "price", "capex", "opex"})
 _OTHER_QUANTITIES = frozenset(
-    {"cost", "costs", "price", "factor", "unit", "units", "type", "kind", "class", "category", "growth", "step"}
+    {"factor", "unit", "units", "type", "kind", "class", "category", "growth", "step"}
     | {"added", "source", "note", "notes", "comment", "zone", "area", "name", "id", "profile", "priority", "voltage"}
 )
 _AMOUNTS = ("capacity", "supply", "demand")
@@ -29,7 +30,7 @@ _OTHER_NAMES = {
     "from": "source|src|start|origin|tail|fbus|u",
     "to": "target|dst|end|destination|head|tbus|v",
     "capacity": "cap|caps|capac|rating|ratings|rated|ratea|limit|max|maximum|maxflow|flowmax|flowlimit|maxcap|smax"
-    "|pmax|maxp|maxpower|snom|pnom|thermallimit|thermalrating|transferlimit|normalrating|contrating|ampacity"
+    "|pmax|maxp|maxi|imax|maxpower|snom|pnom|thermallimit|thermalrating|transferlimit|normalrating|contrating|ampacity"
     "|bandwidth|throughput|upperbound|ntc|mw|mva|kapazitat|kapazitaet|capacidad|capacidade",
     "reverse_capacity": "revcapacity|revcap|reversecap|capacityreverse|capacityrev|backwardcapacity|backcapacity"
     "|capacityback|reverserating|reverselimit",
@@ -37,7 +38,7 @@ _OTHER_NAMES = {
     "directed": "oneway|direction|directional|undirected|bidirectional|unidirectional|twoway",
     "supply": "generation|gen|production|output|maxoutput|pmax|maxp|pg|pgen|pnom|injection|capacity|cap|rating"
     "|installedcapacity|supplies",
-    "demand": "load|loads|peakload|peak|maxload|consumption|pd|pload|withdrawal|offtake|dem",
+    "demand": "load|loads|peakload|peak|maxload|consumption|pd|pmw|pload|withdrawal|offtake|dem",
     "min_supply": "minimumsupply|supplymin|pmin|minp|mingen|mingeneration|minoutput",
     "can_stop": "stoppable|mustrun",
     "profile": "loadprofile|demandprofile",
@@ -70,7 +71,8 @@ def resembles(column: str, names: Iterable[str], *, synonyms: bool = True) -> st
     for name in names:
         if key(name) in stems or (synonyms and not stems.isdisjoint(_OTHER_NAMES.get(name, "").split("|"))):
             return name
-    if _OTHER_QUANTITIES.intersection(words):
+    # The last word says what a column is: "capacity_unit" is no capacity, but "unit_capacity" is one.
+    if _MONEY.intersection(words) or _OTHER_QUANTITIES.intersection(words[-1:]):
         return None
     likeness = {name: max((_likeness(stem, key(name)) for stem in stems), default=0) for name in names}
     closest = max(names, key=likeness.__getitem__, default=None)

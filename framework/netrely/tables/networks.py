@@ -63,9 +63,12 @@ def network_from_tables(
         if "id" in fields:
             _claim(fields["id"], row, rows)
         links.append(_build(row, Edge, *ends, **{"directed": directed, **fields}, attributes=attributes))
-    _check_totals(listed, links, rows)
 
     notices = [*node_table.notices, *edge_table.notices, *_notices(node_table, edge_table)]
+    joined = {end for edge in links for end in (edge.source, edge.target)}
+    if links and (alone := [name for name in listed if name not in joined]):
+        _check_total(alone[-1], rows[alone[-1]])
+        notices.append(f"{node_table.name}: {len(alone):,} node(s) have no edges: {listing(alone)}.")
     if implied:
         notices.append(f"Added {len(implied):,} node(s) that only edges name: {listing(implied)}.")
     inputs = {**node_table.inputs, **edge_table.inputs}
@@ -186,12 +189,10 @@ def _claim(name: str, row: Row, rows: dict[str, Row]) -> None:
     rows[name] = row
 
 
-def _check_totals(nodes: Mapping[str, Node], edges: list[Edge], rows: Mapping[str, Row]) -> None:
+def _check_total(name: str, row: Row) -> None:
     """A row of totals under the nodes would double the demand."""
-    last = next(reversed(list(nodes)), "")
-    totals = last.lower().rstrip(":") in ("total", "totals", "sum", "grand total")
-    if totals and edges and not any(last in (edge.source, edge.target) for edge in edges):
-        raise InputError(f"{last!r} has no edges and looks like a row of totals", "Remove the row.", rows[last].place)
+    if name.lower().rstrip(":") in ("total", "totals", "sum", "grand total"):
+        raise InputError(f"{name!r} has no edges and looks like a row of totals", "Remove the row.", row.place)
 
 
 def _further(component: Component) -> dict[str, Any]:

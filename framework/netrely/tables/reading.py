@@ -61,7 +61,7 @@ def _read_file(path: Path, wanted: Wanted, name: str) -> Table:
 
 
 def _read_frame(frame: Any, wanted: Wanted, name: str) -> Table:
-    check_size(*frame.shape, name)
+    check_size(len(frame), len(frame.columns), name)
     # An index that is named, as by set_index("id"), is a column like any other.
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     if levels := [level for level in levels if wanted.found_in([level])]:

@@ -35,14 +35,14 @@ class Fault:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """Named columns of cells. `inputs` holds the hash of the file, and `notices` what was passed over."""
+    """Named columns of cells. `inputs` holds the hash of the file."""
 
     name: str
     cells: Mapping[str, Sequence[Any]]
     """By column, with None for an empty cell."""
     row_numbers: Sequence[int]
     inputs: Mapping[str, str] = field(default_factory=dict)
-    notices: tuple[str, ...] = ()
+    passed_over: tuple[str, ...] = ()
     gap: int | None = None
     """The number of the first empty row that lies between the header and the last row."""
     typed: bool = True
@@ -53,6 +53,7 @@ class Table:
     """The columns that each row names, where rows differ in that."""
     _marks: dict[str, frozenset[str]] = field(default_factory=dict)
     _symbols: dict[str, str] = field(default_factory=dict)
+    _inferred: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -64,6 +65,15 @@ class Table:
     def columns(self) -> tuple[str, ...]:
         """The names of the columns: known ones in the caller's spelling, and the others as written."""
         return tuple(self.cells)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What was passed over, and what was assumed about the cells that have been read so far."""
+        inferred = (
+            f"{self.name}: took {mark!r} for the decimal mark in {column}, as other columns show it."
+            for column, mark in self._inferred.items()
+        )
+        return (*self.passed_over, *inferred)
 
     @cached_property
     def rows(self) -> tuple["Row", ...]:
@@ -99,11 +109,14 @@ class Table:
         raise InputError(problem, f"Write {large} without a separator, or {small}0 with one more digit.")
 
     def _mark(self, column: str) -> str | None:
-        marks = self._shown_marks(column) or self._table_marks
-        if not marks:
-            # A quoted "1,000" in a comma-separated file comes from spreadsheets of either convention.
-            return None if column in self._columns_with_commas else self.decimal_mark
-        return next(iter(marks)) if len(marks) == 1 else None
+        if own := self._shown_marks(column):
+            return min(own) if len(own) == 1 else None
+        # A quoted "1,000" in a comma-separated file comes from spreadsheets of either convention.
+        usual = None if column in self._columns_with_commas else self.decimal_mark
+        marks = self._table_marks.union(usual or "")
+        if len(marks) != 1:
+            return None
+        return usual or self._inferred.setdefault(column, min(marks))
 
     @cached_property
     def _table_marks(self) -> frozenset[str]:
@@ -231,7 +244,7 @@ class Row:
         cells = self.table.cells.get(column)
         cell = None if cells is None else cells[self.index]
         if cell.__class__ is Fault:
-            raise InputError(f"{column} {cell.problem}", cell.remedy, self.place)  # type: ignore[union-attr]
+            raise InputError(f"{column} {cell.problem}", cell.remedy, self.place)
         return cell
 
     def _resolve(self, column: str, spelt: Numeral) -> Decimal:

@@ -12,7 +12,7 @@ from typing import Any
 
 from netrely import files, limits
 from netrely.errors import InputError, listing, suggest
-from netrely.tables.escapes import BLANKS
+from netrely.tables.escapes import BLANKS, plain_spaces
 from netrely.tables.grid import Wanted, check_size, find_header, head_of, table_of
 from netrely.tables.lookalikes import key
 from netrely.tables.table import Fault, Table
@@ -92,7 +92,7 @@ def _value(cell: Any) -> Any:
     if cell.data_type == "e":
         return Fault(f"is the error {cell.value}", "Mend the formula.")
     if isinstance(cell.value, str):
-        return cell.value.strip(BLANKS)
+        return plain_spaces(cell.value).strip(BLANKS)
     return "" if cell.value is None else cell.value
 
 

@@ -20,7 +20,9 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\n]|^sep=', re.IGNORECASE)
 def write_table(path: str | os.PathLike[str], rows: Sequence[Mapping[str, Any]]) -> None:
     """Write rows as UTF-8 CSV, with a column for each key. Text is never a formula, and numbers keep all digits."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    cells = ([_cell(row.get(column), alone=len(columns) == 1) for column in columns] for row in rows)
+    # The point in 1.125 is in doubt in a lone column, and beside text such as "1,2".
+    doubt = len(columns) == 1 or any(isinstance(value, str) and "," in value for row in rows for value in row.values())
+    cells = ([_cell(row.get(column), doubt=doubt) for column in columns] for row in rows)
     write_lines(path, [",".join(text_cell(str(column)) for column in columns), *map(",".join, cells)])
 
 
@@ -37,7 +39,7 @@ def text_cell(text: str) -> str:
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
 
 
-def _cell(value: Any, *, alone: bool) -> str:
+def _cell(value: Any, *, doubt: bool) -> str:
     if isinstance(value, np.generic):
         value = value.item()
     if value is None:
@@ -45,6 +47,5 @@ def _cell(value: Any, *, alone: bool) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float):
-        # A lone column has no commas to show that the point in 1.125 is a decimal mark.
-        return f"{value!r}0" if alone and AMBIGUOUS.match(repr(value)) else repr(value)
+        return f"{value!r}0" if doubt and AMBIGUOUS.match(repr(value)) else repr(value)
     return text_cell(str(value))
