@@ -52,7 +52,7 @@ class _Component:
             raise self._refuse(f"the new attribute {name!r} looks like {match!r}", f"Write {match!r}, or rename it.")
 
     def _settle(self, amounts: tuple[str, ...], unlimited: tuple[str, ...], flag: str) -> None:
-        """Check the numbers and store them as floats, and freeze the attributes."""
+        """Check the numbers and store them as floats. Large grids are built sooner if plain ones skip this."""
         for name in amounts:
             value = getattr(self, name)
             if value.__class__ is not float:
@@ -63,8 +63,6 @@ class _Component:
                 raise self._refuse(f"{name} is {value}", "Give a finite number of 0 or more.")
         if getattr(self, flag) not in (True, False):
             raise self._refuse(f"{flag} is {getattr(self, flag)!r}", "Give true or false.")
-        if self.attributes.__class__ is not FrozenMap:
-            object.__setattr__(self, "attributes", FrozenMap(self.attributes))
 
     def _refuse(self, problem: str, remedy: str) -> InputError:
         return InputError(problem, remedy, f"{self.type} {self.id or self.get('from') + '-' + self.get('to')!r}")
@@ -92,6 +90,12 @@ class Node(_Component):
     def __post_init__(self) -> None:
         if not isinstance(self.id, str) or not self.id:
             raise InputError(f"a node's id is {self.id!r}", "Give text that is not empty.")
+        if self.attributes.__class__ is not FrozenMap:
+            object.__setattr__(self, "attributes", FrozenMap(self.attributes))
+        floats = self.supply.__class__ is self.demand.__class__ is self.min_supply.__class__ is float
+        plain = floats and 0.0 == self.min_supply <= self.supply and 0.0 <= self.demand < math.inf
+        if plain and self.can_stop is False:
+            return
         self._settle(("supply", "demand", "min_supply"), ("supply",), "can_stop")
         if self.min_supply > self.supply:
             raise self._refuse(f"min_supply {self.min_supply:g} is above supply {self.supply:g}", "Lower it.")
@@ -130,6 +134,11 @@ class Edge(_Component):
             raise InputError(
                 f"the edge from {self.source!r} to {self.target!r} has an id that is not text", "Use text."
             )
+        if self.attributes.__class__ is not FrozenMap:
+            object.__setattr__(self, "attributes", FrozenMap(self.attributes))
+        plain = self.capacity.__class__ is self.min_flow.__class__ is float and 0.0 == self.min_flow <= self.capacity
+        if plain and self.reverse_capacity is None and self.directed.__class__ is bool:
+            return
         amounts = ("capacity", "min_flow") + (() if self.reverse_capacity is None else ("reverse_capacity",))
         self._settle(amounts, ("capacity", "reverse_capacity"), "directed")
         if self.directed and self.reverse_capacity:

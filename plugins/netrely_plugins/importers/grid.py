@@ -1,8 +1,10 @@
 """What the power-grid importers share: buses, the units that hang on them, and notices that count."""
 
+import gc
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from netrely.plugin import Edge, InputError, Network, Node, limits, listing
@@ -23,7 +25,9 @@ class Grid:
     """A power grid under construction. Powers are in MW."""
 
     def __init__(self) -> None:
-        self.buses: dict[str, Node] = {}
+        self.buses: dict[str, Mapping[str, Any]] = {}
+        """The attributes of each bus in service."""
+        self._bus_nodes: list[Node] = []
         self._units: list[Node] = []
         self._links: list[Edge] = []
         self._feeders: list[Edge] = []
@@ -31,7 +35,8 @@ class Grid:
         self._notices: list[str] = []
 
     def add_bus(self, id: str, attributes: dict[str, Any]) -> None:
-        self.buses[id] = Node(id, kind="bus", attributes=attributes)
+        self.buses[id] = attributes
+        self._bus_nodes.append(Node(id, kind="bus", attributes=attributes))
 
     def add_junction(self, node: Node) -> None:
         """A node inside a piece of equipment."""
@@ -64,7 +69,7 @@ class Grid:
                 attributes["phase_shift"] = shift
         else:
             self.note("With no reactance, these branches are free links in DC power flow", [id])
-        self._links.append(Edge(*ends, id=id, kind=kind, capacity=capacity, attributes=attributes))
+        self._links.append(Edge(ends[0], ends[1], id=id, kind=kind, capacity=capacity, attributes=attributes))
 
     def add_link(self, edge: Edge) -> None:
         """An edge that obeys no voltage law."""
@@ -80,18 +85,17 @@ class Grid:
 
     def network(self) -> Network:
         counted = [f"{text} ({len(ids):,}): {listing(ids, most=4)}." for text, ids in self._noted.items() if ids]
-        nodes, edges = [*self.buses.values(), *self._units], self._links + self._feeders
-        return Network(nodes, edges, notices=self._notices + counted)
+        return Network(self._bus_nodes + self._units, self._links + self._feeders, notices=self._notices + counted)
 
     def _add_unit(self, id: str, kind: str, bus: str, power: float, supplies: bool, attributes: dict[str, Any]) -> None:
-        region = self.buses[bus].attributes
+        region = self.buses[bus]
         attributes["bus"] = bus
         for name in ("area", "zone"):
             if (value := region.get(name)) is not None:
                 attributes[name] = value
         supply, demand, ends = (power, 0.0, (id, bus)) if supplies else (0.0, power, (bus, id))
         self._units.append(Node(id, kind=kind, supply=supply, demand=demand, attributes=attributes))
-        self._feeders.append(Edge(*ends, id=f"feeder:{id}", kind="feeder", directed=True))
+        self._feeders.append(Edge(ends[0], ends[1], id=f"feeder:{id}", kind="feeder", directed=True))
 
 
 def check_size(components: float) -> None:
@@ -99,3 +103,15 @@ def check_size(components: float) -> None:
     if components > limits.COMPONENTS:
         problem = f"the grid has {components:,.0f} components, and the limit is {limits.COMPONENTS:,}"
         raise InputError(problem, "Study a part of it.")
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """A grid is many small objects and no cycles. Searching them for cycles would take a third of the reading time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netrely.plugin import Bools, Edge, Floats, InputError, Network, listing
 from netrely_plugins.importers import grid as notices
@@ -26,6 +27,14 @@ _REFUSED = {
     ),
     "switch": ("switches", "Write each closed switch as a branch, and remove the table."),
 }
+
+
+class _Buses(NamedTuple):
+    """Every bus in the case, in the order of their numbers."""
+
+    numbers: Floats
+    ids: NDArray[np.object_]
+    live: Bools
 
 
 class _Table:
@@ -59,15 +68,15 @@ class _Table:
         self.require(np.isfinite(self[column]) | ~live, column, "Give a finite number.")
         return self[column]
 
-    def buses(self, column: str, alive: Mapping[float, bool]) -> tuple[list[str], Bools]:
+    def buses(self, column: str, buses: _Buses) -> tuple[list[str], Bools]:
         """The ids of the buses in a column, and whether each is in service."""
-        labels = self[column].tolist()
-        self.require(np.array([label in alive for label in labels], dtype=bool), column, "There is no such bus.")
-        return [f"bus:{int(label)}" for label in labels], np.array([alive[label] for label in labels], dtype=bool)
+        found = np.minimum(np.searchsorted(buses.numbers, self[column]), len(buses.numbers) - 1)
+        self.require(buses.numbers[found] == self[column], column, "There is no such bus.")
+        return buses.ids[found].tolist(), buses.live[found]
 
-    def links(self, alive: Mapping[float, bool]) -> tuple[list[tuple[str, str]], Bools]:
+    def links(self, buses: _Buses) -> tuple[list[tuple[str, str]], Bools]:
         """The ends of each row, and whether it and they are in service."""
-        (sources, source_lives), (targets, target_lives) = self.buses("F_BUS", alive), self.buses("T_BUS", alive)
+        (sources, source_lives), (targets, target_lives) = self.buses("F_BUS", buses), self.buses("T_BUS", buses)
         self.require(np.isin(self["BR_STATUS"], (0, 1)), "BR_STATUS", "Give 1 for in service, or 0.")
         return list(zip(sources, targets, strict=True)), source_lives & target_lives & (self["BR_STATUS"] == 1)
 
@@ -84,10 +93,10 @@ def network_of(case: Mapping[str, Any]) -> Network:
         raise InputError("the table is empty", "A case needs at least one bus.", "mpc.bus")
     check_size(len(bus) + 2 * len(gen) + len(branch) + len(dcline))
     grid = Grid()
-    alive = _add_buses(grid, bus, _labels(grid, case, "bus_name", bus))
-    _add_generators(grid, gen, alive, _labels(grid, case, "gentype", gen), _labels(grid, case, "genfuel", gen))
-    _add_branches(grid, branch, alive, _base_power(case))
-    _add_dc_lines(grid, dcline, alive)
+    buses = _add_buses(grid, bus, _labels(grid, case, "bus_name", bus))
+    _add_generators(grid, gen, buses, _labels(grid, case, "gentype", gen), _labels(grid, case, "genfuel", gen))
+    _add_branches(grid, branch, buses, _base_power(case))
+    _add_dc_lines(grid, dcline, buses)
     if unread := [name for name in case if name not in (*_READ, *_IRRELEVANT, *_REFUSED)]:
         grid.notify(f"These fields of the case are not read: {listing(unread, most=12)}.")
     return grid.network()
@@ -123,18 +132,20 @@ def _labels(grid: Grid, case: Mapping[str, Any], field: str, table: _Table) -> l
     return [""] * len(table)
 
 
-def _add_buses(grid: Grid, bus: _Table, names: list[str]) -> dict[float, bool]:
-    """Add buses and loads, and say for each bus number whether it is in service."""
+def _add_buses(grid: Grid, bus: _Table, names: list[str]) -> _Buses:
+    """Add the buses and their loads."""
     number = bus["BUS_I"]
     bus.require((number >= 0) & (number < 2**53) & (number == np.floor(number)), "BUS_I", "Give a whole number.")
     is_first = np.zeros(len(bus), dtype=bool)
-    is_first[np.unique(number, return_index=True)[1]] = True
+    order = np.unique(number, return_index=True)[1]
+    is_first[order] = True
     bus.require(is_first, "BUS_I", "An earlier row has this number. Give each bus its own.")
     bus.require(np.isin(bus["BUS_TYPE"], (1, 2, 3, _ISOLATED)), "BUS_TYPE", "Give 1, 2, 3 or 4.")
     live = bus["BUS_TYPE"] != _ISOLATED
-    columns = (number, live, bus.finite("PD", live), bus["BUS_AREA"], bus["ZONE"], bus["BASE_KV"])
-    for name, label, lives, load, area, zone, base_kv in zip(names, *(c.tolist() for c in columns), strict=True):
-        id, load_id = f"bus:{int(label)}", f"load:{int(label)}"
+    ids = np.array([f"bus:{label}" for label in number.astype(np.int64).tolist()], dtype=object)
+    columns = (ids, live, bus.finite("PD", live), bus["BUS_AREA"], bus["ZONE"], bus["BASE_KV"])
+    for name, id, lives, load, area, zone, base_kv in zip(names, *(c.tolist() for c in columns), strict=True):
+        load_id = id.replace("bus", "load")
         if not lives:
             grid.note(notices.OUT_OF_SERVICE, [id, load_id] if load else [id])
             continue
@@ -148,12 +159,12 @@ def _add_buses(grid: Grid, bus: _Table, names: list[str]) -> dict[float, bool]:
         grid.add_bus(id, attributes)
         if load:
             grid.add_load(load_id, id, load, {})
-    grid.note(notices.SHUNT_LOSSES, (f"bus:{label:.0f}" for label in number[live & (bus["GS"] != 0)]))
-    return dict(zip(number.tolist(), live.tolist(), strict=True))
+    grid.note(notices.SHUNT_LOSSES, ids[live & (bus["GS"] != 0)])
+    return _Buses(number[order], ids[order], live[order])
 
 
-def _add_generators(grid: Grid, gen: _Table, alive: Mapping[float, bool], types: list[str], fuels: list[str]) -> None:
-    buses, live = gen.buses("GEN_BUS", alive)
+def _add_generators(grid: Grid, gen: _Table, buses: _Buses, types: list[str], fuels: list[str]) -> None:
+    at, live = gen.buses("GEN_BUS", buses)
     live &= gen.finite("GEN_STATUS", live) > 0
     most, least = gen["PMAX"], gen["PMIN"]
     gen.require((most > -math.inf) | ~live, "PMAX", "Give a number, or Inf for no limit.")
@@ -164,11 +175,11 @@ def _add_generators(grid: Grid, gen: _Table, alive: Mapping[float, bool], types:
     grid.note("With a PMAX of Inf, these generators are unlimited", gen.ids(live & (most == math.inf)))
     for row in np.flatnonzero(live & ~dispatchable).tolist():
         attributes = {name: text for name, text in (("technology", types[row]), ("fuel", fuels[row])) if text}
-        grid.add_generator(f"gen:{row + 1}", buses[row], float(most[row]), attributes)
+        grid.add_generator(f"gen:{row + 1}", at[row], float(most[row]), attributes)
 
 
-def _add_branches(grid: Grid, branch: _Table, alive: Mapping[float, bool], base_power: float) -> None:
-    ends, live = branch.links(alive)
+def _add_branches(grid: Grid, branch: _Table, buses: _Buses, base_power: float) -> None:
+    ends, live = branch.links(buses)
     rating, tap = branch["RATE_A"], branch.finite("TAP", live)
     branch.require((rating >= 0) | ~live, "RATE_A", "Give a positive rating, or 0 for no limit.")
     capacity = np.where(rating == 0, math.inf, rating)
@@ -189,8 +200,8 @@ def _add_branches(grid: Grid, branch: _Table, alive: Mapping[float, bool], base_
         grid.add_branch(f"branch:{row + 1}", ends[row], limit, impedance, angle, {})
 
 
-def _add_dc_lines(grid: Grid, dcline: _Table, alive: Mapping[float, bool]) -> None:
-    ends, live = dcline.links(alive)
+def _add_dc_lines(grid: Grid, dcline: _Table, buses: _Buses) -> None:
+    ends, live = dcline.links(buses)
     least, most = dcline["PMIN"], dcline["PMAX"]
     dcline.require(~np.isnan(most) | ~live, "PMAX", "Give a number.")
     remedy = "PMIN cannot be above PMAX. For a line that carries power both ways, make PMIN the negative one."

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from netrely.plugin import Importer, InputError, Network, located, read_bytes, read_text
+from netrely_plugins.importers.grid import collector_paused
 from netrely_plugins.importers.matpower.binary import fields_of
 from netrely_plugins.importers.matpower.case import network_of
 from netrely_plugins.importers.matpower.interpreter import interpret
@@ -19,6 +20,6 @@ class Matpower(Importer):
         if not isinstance(source, str | Path):
             raise InputError(f"a {type(source).__name__} is not a MATPOWER case", "Give the path of a .m or .mat file.")
         path = Path(source)
-        with located(path):
+        with located(path), collector_paused():
             binary = path.suffix.lower() == ".mat"
             return network_of(fields_of(read_bytes(path)) if binary else interpret(read_text(path)))

@@ -17,6 +17,7 @@ _TOKEN = re.compile(
     (?: (?P<number>(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?)
       | (?P<name>[A-Za-z_][A-Za-z0-9_]*+)
       | (?P<symbol>\.[*/^']|[=~!<>]=|&&|\|\||.|\n)
+        (?P<blank>(?<=\n)(?:[ \t]*+(?:%[^\n]*+)?\n)*+)?
       | \Z)""",
     re.VERBOSE,
 )
@@ -52,7 +53,7 @@ def statements(text: str) -> Iterator[list[Token]]:
         match = _TOKEN.match(text, position)
         assert match is not None
         line += match["space"].count("\n")
-        kind, position = match.lastgroup or "space", match.end()
+        kind, position = "symbol" if match["symbol"] else match.lastgroup or "space", match.end()
         if kind == "space":
             break
         token = Token(match[kind] if kind == "symbol" else kind, match[kind], line, bool(match["space"]))
@@ -63,7 +64,7 @@ def statements(text: str) -> Iterator[list[Token]]:
                 token, position = token._replace(kind="table", table=table), plain.end()
                 line += plain[1].count("\n")
         elif token.kind == "\n":
-            line += 1
+            line += 1 + match["blank"].count("\n")
         if kind == "symbol":
             _balance(token, brackets)
         if brackets or token.kind not in ("\n", ";", ","):
@@ -123,7 +124,7 @@ def _table(body: str, line: int) -> Floats | None:
 
 def _without_block_comments(text: str) -> str:
     """The text with only the line ends left of each block between `%{` and `%}`. Blocks nest."""
-    if "%{" not in text and "#{" not in text:
+    if "{" not in text or ("%{" not in text and "#{" not in text):
         return text
     pieces, start, depth = [], 0, 0
     for mark in _BLOCK_COMMENT_MARK.finditer(text):
