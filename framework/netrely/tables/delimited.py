@@ -19,6 +19,7 @@ _SEPARATORS = "\t;,"
 _DECLARATION = re.compile(r'"?sep=([^\w"\n])"?[,;\t ]*(?:\n|\Z)', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"(?:-?[0-9]+(?:,[0-9]+)?)?")
+_SAMPLE = 300
 _END = "\0end"
 
 
@@ -56,7 +57,8 @@ def read_delimited(path: Path, wanted: Wanted) -> Table:
 def _separator(lines: list[str], wanted: Wanted) -> str:
     """The separator under which the header has the most known names, or else the rows are the most even."""
     start = [line[:100_000] for line in islice(filter(str.strip, lines), HEAD)]
-    grids = {separator: list(_cells(start, separator)) for separator in _SEPARATORS + "|"}
+    # The first columns are enough to tell, and keep this quick for a table that is too wide.
+    grids = {separator: [row[:_SAMPLE] for row in _cells(start, separator)] for separator in _SEPARATORS + "|"}
 
     def known(separator: str) -> int:
         head = head_of(grids[separator]) if wanted.known else {}

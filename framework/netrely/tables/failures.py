@@ -12,6 +12,7 @@ from netrely.protocols.failure import FailureModel
 from netrely.system import per_unit
 from netrely.tables.lookalikes import refuse_lookalike, suspects
 from netrely.tables.networks import check_repeat, component_of
+from netrely.tables.numerals import is_number
 from netrely.tables.reading import TableSource, read_table
 from netrely.tables.table import Row
 
@@ -67,6 +68,8 @@ def failures_from_table(
             if (signature := repr(values)) not in shared:
                 shared[signature] = model(**values)
             models[component.id] = per_unit(shared[signature], component, per)
+    if not table.rows:
+        raise InputError("the table has no rows, so nothing would fail", "Fill it in, or remove the rule.", table.name)
     if not parameters:
         problem = f"no column is a parameter of the model: the header has {listing(table.columns, most=12)}"
         raise InputError(problem, f"Add a column for {listing(names)}, or choose another model.", table.name)
@@ -93,13 +96,11 @@ def _check_figures(row: Row, used: set[str], defaults: Mapping[str, Any]) -> Non
     """Refuse figures that cannot all be roundings of the truth, if the model uses any of them."""
     for figure, others, formula in _RELATIONS:
         names = (figure, *others)
-        if used.isdisjoint(names) or not all(row.filled(n) or isinstance(defaults.get(n), int | float) for n in names):
+        if used.isdisjoint(names):
             continue
-        printed = [row.printed(name) if row.filled(name) else Decimal(str(defaults[name])) for name in names]
-        numbers = [number for number in printed if number is not None and number.is_finite() and number >= 0]
-        if len(numbers) < len(names) or (figure == "rate" and not float(numbers[1])) or not sum(numbers[1:]):
-            # No formula applies to such figures, and only the model can say which it accepts.
-            if figure == "rate":
+        numbers = [number for name in names if (number := _figure(row, name, defaults)) is not None]
+        if len(numbers) < len(names) or not any(numbers[1:]):
+            if figure in _ALTERNATIVES and all(map(row.filled, names)):
                 raise InputError("mean and rate must both be finite and above 0", "Give just one.", row.place)
             continue
         (low, high), *ranges = map(_before_rounding, numbers)
@@ -109,6 +110,15 @@ def _check_figures(row: Row, used: set[str], defaults: Mapping[str, Any]) -> Non
             expected = formula(*map(float, numbers[1:]))
             problem = f"{figure} {numbers[0]} contradicts {stated}, by which it is {expected:.6g}"
             raise InputError(problem, "Correct or remove one of them, and check that their units agree.", row.place)
+
+
+def _figure(row: Row, name: str, defaults: Mapping[str, Any]) -> Decimal | None:
+    """An outage figure as printed, if it is a number that the formulas apply to."""
+    if not row.filled(name):
+        number = Decimal(str(defaults[name])) if type(defaults.get(name)) in (int, float) else None
+    else:
+        number = row.printed(name) if is_number(row.table.cells[name][row.index]) else None
+    return number if number is not None and (number.is_zero() or 1e-300 < float(number) < 1e300) else None
 
 
 def _before_rounding(number: Decimal) -> tuple[float, float]:

@@ -99,7 +99,7 @@ def find_header(head: Mapping[int, Sequence[Any]], wanted: Wanted) -> int:
     wide = [index for index, cells in filled.items() if len(cells) >= max(width - 1, min(width, 2))]
     for index, following in pairwise(wide):
         if index not in numeric and following in numeric:
-            return wide[0] if any(_MISSING.fullmatch(label(cell)) for cell in filled[index][:1]) else index
+            return wide[0] if _MISSING.fullmatch(label(filled[index][0])[:40]) else index
         prose = width == 1 and " " in label(filled[index][0]) and index not in numeric
         if index + 1 in head and not prose and len(filled[index]) >= len(filled[following]):
             break  # This row is no title, so the header is not further down.

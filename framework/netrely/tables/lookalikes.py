@@ -29,8 +29,8 @@ _OTHER_NAMES = {
     "id": "name|label|node|component|element|identifier",
     "from": "source|src|start|origin|tail|fbus|u",
     "to": "target|dst|end|destination|head|tbus|v",
-    "capacity": "cap|caps|capac|rating|ratings|rated|ratea|limit|max|maximum|maxflow|flowmax|flowlimit|maxcap|smax"
-    "|pmax|maxp|maxi|imax|maxpower|snom|pnom|thermallimit|thermalrating|transferlimit|normalrating|contrating|ampacity"
+    "capacity": "cap|caps|capac|capacities|rating|ratings|rated|ratea|limit|max|maximum|maxflow|flowmax"
+    "|flowlimit|maxcap|smax|pmax|maxp|maxi|imax|maxpower|snom|pnom|thermallimit|transferlimit|ampacity"
     "|bandwidth|throughput|upperbound|ntc|mw|mva|kapazitat|kapazitaet|capacidad|capacidade",
     "reverse_capacity": "revcapacity|revcap|reversecap|capacityreverse|capacityrev|backwardcapacity|backcapacity"
     "|capacityback|reverserating|reverselimit",

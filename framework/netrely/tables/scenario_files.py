@@ -38,10 +38,14 @@ def write_scenarios(path: str | os.PathLike[str], system: System, scenarios: Sce
     expanded = system.expand(scenarios.take(scenarios.weights > 0))
     merged, _ = expanded.with_pairs(expanded.owners, expanded.events).distinct()
     check_size(len(merged), 2, str(path))
+    if not len(merged):
+        raise InputError("no scenario has a weight above 0", "Give at least one.", str(path))
+    merged = merged.take(np.argsort(-merged.weights, kind="stable"))
     ids = system.event_ids
-    for event in np.flatnonzero(np.bincount(merged.events)):
-        if _JOINT in ids[event]:
-            problem = f"the id {ids[event]!r} holds {_JOINT!r}, which separates ids in a scenario file"
+    used = [ids[event] for event in np.flatnonzero(np.bincount(merged.events))]
+    for name in used:
+        if _JOINT in name:
+            problem = f"the id {name!r} holds {_JOINT!r}, which separates ids in a scenario file"
             raise InputError(problem, "Rename the component.", str(path))
     weights = merged.weights
     if scenarios.weighting == "probability" and _whole(weights):
@@ -49,11 +53,10 @@ def write_scenarios(path: str | os.PathLike[str], system: System, scenarios: Sce
         weights = weights / max(weights.sum(), 2)
     names, start = np.array(ids, dtype=object)[merged.events].tolist(), merged.start.tolist()
     failed = [_JOINT.join(names[start[k] : start[k + 1]]) for k in range(len(merged))]
-    if any(text_cell(name) != name for name in set(names)):
+    if any(text_cell(name) != name for name in used):
         failed = list(map(text_cell, failed))
     numbers = (weights.astype(np.int64) if _whole(weights) else weights).tolist()
-    order = np.argsort(-weights, kind="stable").tolist()
-    write_lines(path, ["weight,failed", *(f"{numbers[k]!r},{failed[k]}" for k in order)])
+    write_lines(path, ["weight,failed", *(f"{number!r},{cell}" for number, cell in zip(numbers, failed, strict=True))])
 
 
 def _whole(weights: Floats) -> bool:

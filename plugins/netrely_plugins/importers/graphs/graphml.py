@@ -1,12 +1,13 @@
 """GraphML files. NetworkX's own reader expands entities and refuses graphs with edges of both kinds."""
 
 import io
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from netrely.plugin import InputError, limits, located, read_bytes, read_text
+from netrely.plugin import Edge, InputError, Node, limits, located, read_bytes, read_text
 from netrely_plugins.importers.graphs.conversion import Graph, GraphFileImporter, Link, check_count, too_deep
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ class GraphML(GraphFileImporter):
         keys = _Keys(root)
         nodes = [(_needed(node, "id"), keys.data(node)) for node in graph.iterfind("node")]
         links = [_link(edge, keys) for edge in graph.iterfind("edge")]
+        _forget_counters(links)
         attributes = keys.data(graph)
         notices = [f"Passed over {keys.markup:,} value(s) that hold markup, such as drawings."] if keys.markup else []
         return Graph(nodes, links, default == "directed", attributes, notices=notices)
@@ -93,6 +95,8 @@ class _Keys:
                     raise InputError(f"the key {data.get('key')!r} is not declared", "Add a <key> element for it.")
                 if key.name in values:
                     raise InputError(f"it has {key.name} twice", "Keep one.")
+                if len(data) and key.name.lower() in Node.fields + Edge.fields:
+                    raise InputError(f"{key.name} holds markup", "Give a plain value.")
                 if len(data):
                     self.markup += 1
                 elif (value := key.value(data.text)) is not None:
@@ -106,6 +110,15 @@ def _link(edge: "Element", keys: _Keys) -> Link:
         with located(_place(edge)):
             data["directed"] = _Key("directed", "boolean").value(edge.get("directed"))
     return Link(_needed(edge, "source"), _needed(edge, "target"), data, edge.get("id"))
+
+
+def _forget_counters(links: list[Link]) -> None:
+    """NetworkX writes a multigraph's keys as ids. Those only count parallel edges, and are no names."""
+    parallels = Counter((link.source, link.target) for link in links)
+    counters = {str(number): number for number in range(max(parallels.values(), default=0))}
+    if all(counters.get(link.key, len(links)) < parallels[link.source, link.target] for link in links):
+        for link in links:
+            link.key = None
 
 
 def _needed(element: "Element", name: str) -> str:
