@@ -62,6 +62,29 @@ def hard():
     return knapsack(200, 30)
 
 
+def reinforcement(scenarios, seed, nodes=14, edges=20):
+    """Buy capacity on a ring with chords, so that the most scenarios are served."""
+    random, builder = np.random.default_rng(seed), ProgramBuilder()
+    tail = np.r_[np.arange(nodes), random.integers(0, nodes, edges - nodes)]
+    head = (tail + np.r_[np.ones(nodes, int), random.integers(2, nodes - 1, edges - nodes)]) % nodes
+    demand, bought = random.uniform(5, 30, nodes), builder.variables(edges)
+    builder.row(bought, 1, upper=120)
+    for _ in range(scenarios):
+        served = builder.variables(1, upper=1, integer=True, objective=random.integers(1, 20))
+        room = 1e3 * (random.random(edges) > 0.1)
+        flow, supply = builder.variables(edges, lower=-room, upper=room), builder.variables(3, upper=150)
+        balance = builder.rows(nodes, lower=0, upper=0)
+        builder.terms(balance[tail], flow, -1)
+        builder.terms(balance[head], flow)
+        builder.terms(balance[[0, 4, 9]], supply)
+        builder.terms(balance, served, -demand)
+        for direction in (1, -1):
+            limit = builder.rows(edges, upper=20)
+            builder.terms(limit, flow, direction)
+            builder.terms(limit, bought, -1)
+    return builder.build(maximize=True)
+
+
 def small(seed, capabilities):
     """A bounded random program, with rows of every kind, that an engine with these capabilities takes."""
     random = np.random.default_rng(seed)

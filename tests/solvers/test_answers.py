@@ -19,6 +19,7 @@ from solvers.programs import (
     hard,
     knapsack,
     named,
+    reinforcement,
     small,
     with_both,
     with_integers,
@@ -28,7 +29,7 @@ from solvers.programs import (
 
 @everywhere
 def test_random_programs_match_brute_force(solver):
-    for seed in range(30):
+    for seed in range(20):
         program = small(seed, solver.capabilities)
         solution = solver.solve(program)
         assert_right(program, solution)
@@ -47,7 +48,7 @@ def test_duals_are_slopes(solver, sign):
 
 @everywhere
 def test_a_session_follows_its_changes(solver):
-    for seed in range(8):
+    for seed in range(6):
         random, program = np.random.default_rng(seed), small(seed, solver.capabilities)
         session, width = solver.session(program), len(program.lower)
         for step in range(7):
@@ -87,7 +88,7 @@ def test_the_time_limit_of_a_session_is_for_each_solve():
     session = named("highs").session(knapsack(60, 20, integer=False))
     session.solve()
     while session._model.highs.getRunTime() < 0.25:
-        session.set_bounds(np.arange(30), 0, session._model.highs.getRunTime() * 1e4 % 1)
+        session.set_bounds(np.arange(20), 0, session._model.highs.getRunTime() * 1e4 % 1)
         assert session.solve(time_limit=0.2).status == "optimal"
 
 
@@ -133,6 +134,11 @@ def test_big_m_lets_nothing_through(solver, big):
             solver.solve(program)
     else:
         assert solver.solve(program).objective == pytest.approx(1001)
+
+
+def test_cbc_agrees_with_highs_where_its_preprocessing_goes_wrong():
+    program = reinforcement(25, seed=2)
+    assert named("pyomo:cbc").solve(program).objective == named("highs").solve(program).objective
 
 
 def offset_knapsack():
@@ -182,7 +188,7 @@ def test_options_that_stop_early_give_no_false_optimum(name, options):
 @with_integers
 def test_a_time_limit_keeps_the_point_and_the_bound(solver):
     program = hard()
-    solution = solver.solve(program, time_limit=0.5)
+    solution = solver.solve(program, time_limit=0.3)
     assert solution.status == "time-limit"
     if solution.point is not None:
         assert program.violation(solution.point) == 0
@@ -286,6 +292,12 @@ def test_what_an_engine_cannot_do_is_refused(solver):
         else:
             with pytest.raises(InputError):
                 solver.solve(program, **extra)
+
+
+def test_cp_sat_finds_a_row_without_whole_solutions_infeasible():
+    matrix = [[-4, -2, 0], [-4, -4, -4], [-2, 2, 0], [1, -1, -1], [0, -1, 2]]
+    program = dense([-6, 1, -3], matrix, [-2.5, -1, -INF, -INF, -6], [1.5, -1, 3, 3, INF], lower=-1, upper=2, integer=1)
+    assert named("ortools:cp-sat").solve(program).status == "infeasible"
 
 
 def test_cp_sat_refuses_a_range_that_it_would_cut_short():

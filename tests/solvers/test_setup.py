@@ -102,7 +102,7 @@ for name in {names}:
     except KeyboardInterrupt:
         print(name)
 """
-    assert python(code).split() == names
+    assert [line for line in python(code).splitlines() if line in names] == names  # Gurobi adds a line of its own.
 
 
 @backends("ortools:glop", "scipy", "ortools:highs", "pyomo:scip_direct", "pyomo:gurobi_direct")

@@ -115,6 +115,9 @@ class HighsSession(Session):
     """Changes go straight to HiGHS, which keeps its basis. `program` is put together only when it is read."""
 
     solver: Backend
+    _base: Program
+    _bounds: Floats
+    _row_bounds: Floats
 
     def __init__(self, solver: Backend, program: Program) -> None:
         self._options = highs_options(solver.options)

@@ -59,11 +59,22 @@ class MathOptModel:
             cancel = None if self._engine == "highs" else interrupter.interrupt
             result = quietly(lambda: self._solve(request, separation, interrupter), cancel)
         except StatusNotOk as error:
-            raise SolverError(f"ortools:{self._engine} fails: {error}") from None
+            return self._salvage(str(error), request)
         finally:
             if separation is not None and separation.error is not None:
                 raise separation.error
         return self._outcome(result)
+
+    def _salvage(self, message: str, request: Request) -> Outcome:
+        """Two proper answers reach us as errors."""
+        self._solver = None
+        if "inf; invalid PrimalSolutionProto.objective_value" in message:  # SCIP's point at infinity.
+            return Outcome("infeasible-or-unbounded")
+        if self._engine == "cp-sat" and "MODEL_INVALID" in message:  # Perhaps a row that no whole numbers satisfy.
+            verdict = MathOptModel(self._program, "scip", {}).run(request).verdict
+            if verdict == "infeasible":
+                return Outcome(verdict)
+        raise SolverError(f"ortools:{self._engine} fails: {message}") from None
 
     def _solve(self, request: Request, separation: "_Separation | None", interrupter: Any) -> Any:
         if self._solver is None or not self._solver.update(self._change):

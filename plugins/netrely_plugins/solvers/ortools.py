@@ -5,7 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from netrely.plugin import Capabilities, InputError, Program, Session
-from netrely_plugins.solvers.common import Backend, IncrementalSession, Loaded, Outcome, Request
+from netrely_plugins.solvers.common import Backend, Outcome, Request
+from netrely_plugins.solvers.incremental import IncrementalSession, Loaded
 
 _ENGINES = {
     "scip": Capabilities(warm_start=True, lazy_constraints=True),
@@ -17,7 +18,7 @@ _CP_SAT_RANGE = 1e7
 
 
 class OrTools(Backend):
-    """OR-Tools' SCIP, HiGHS, GLOP or CP-SAT. With no engine named, HiGHS solves LPs and SCIP the rest."""
+    """OR-Tools' SCIP, HiGHS, GLOP or CP-SAT. With no engine named, GLOP solves LPs and SCIP the rest."""
 
     _package: ClassVar[str] = "ortools"
 
@@ -55,9 +56,7 @@ class OrTools(Backend):
     def _load(self, program: Program, *, lazy: bool = False) -> Loaded:
         from netrely_plugins.solvers.mathopt import MathOptModel
 
-        return MathOptModel(
-            program, self.engine or ("scip" if lazy or program.integer.any() else "highs"), self.options
-        )
+        return MathOptModel(program, self.engine or ("scip" if lazy or program.integer.any() else "glop"), self.options)
 
     def _run(self, program: Program, request: Request) -> Outcome:
         return self._load(program, lazy=request.lazy is not None).run(request)

@@ -5,8 +5,9 @@ import shutil
 from typing import ClassVar
 
 from netrely.plugin import Capabilities, InputError, Program, Session
-from netrely_plugins.solvers.common import Backend, IncrementalSession, Loaded, Outcome, Request
+from netrely_plugins.solvers.common import Backend, Outcome, Request
 from netrely_plugins.solvers.highs_options import highs_options
+from netrely_plugins.solvers.incremental import IncrementalSession, Loaded
 
 _MODULES = {"highs": "highspy", "scip_direct": "pyscipopt", "gurobi_direct": "gurobipy"}
 _PROGRAMS = {"cbc": "cbc", "glpk": "glpsol"}

@@ -30,7 +30,7 @@ _VERDICTS: dict[str, Verdict] = {
 # CBC takes any unambiguous start of a name, in either case.
 _UNSOUND = {"cbc": r"ratio|allow|inc|cuto|max$|maxim|direction|sec", "glpk": r"nomip|max$|tmlim"}
 _COMPLAINTS = re.compile(
-    r"^(?:No match for|Short match for|Multiple matches|Invalid |Possible options|<<<).*"
+    r"^(?:No match for|Short match for|Multiple matches|Invalid |<+Possible options).*"
     r"|^.*(?:illegal for|was provided for).*",
     re.MULTILINE,
 )
@@ -132,7 +132,13 @@ def _arguments(engine: str, options: dict[str, Any], request: Request) -> dict[s
     if engine == "glpk":
         flags = {name: "" if value is True else value for name, value in options.items() if value is not False}
         return {"options": flags | ({"tmlim": math.ceil(request.seconds)} if limited else {})}
-    ours = {"ratioGap": 0, "allowableGap": request.gap, "increment": 1e-7, "integerTolerance": INTEGRALITY}
+    ours: dict[str, Any] = {
+        "ratioGap": 0,
+        "allowableGap": request.gap,
+        "increment": 1e-7,
+        "integerTolerance": INTEGRALITY,
+    }
+    ours["preprocess"] = "off"  # With it, CBC 2.10 calls infeasible points of netrely's own programs optimal.
     if limited:
         ours |= {"seconds": max(request.seconds, 0.01)}
     return {"options": {"timeMode": "elapsed"} | ours | options, "warmstart": request.start is not None}
