@@ -44,6 +44,10 @@ class _Overrun(Exception):
     """The program has ignored its time limit, as CBC does in an LP."""
 
 
+class _Crash(SolverError):
+    """The program has ended abnormally."""
+
+
 class _Command:
     """Runs the solver in Pyomo's stead, so that it can be stopped."""
 
@@ -63,7 +67,7 @@ class _Command:
         if complaint := _COMPLAINTS.search(self.log):
             raise SolverError(f"the solver says: {complaint[0].strip()}")
         if child.returncode:
-            raise SolverError(f"the solver ends with code {child.returncode}: {self.log.strip()[-200:]}")
+            raise _Crash(f"the solver ends with code {child.returncode}: {self.log.strip()[-200:]}")
         return 0, self.log
 
     def _wait(self, child: "subprocess.Popen[bytes]", script: bytes | None) -> str:
@@ -78,14 +82,24 @@ class _Command:
 
 def solve_classic(engine: str, options: dict[str, Any], model: Any, program: Program, request: Request) -> Outcome:
     """Minimise a model."""
-    solver, command = pyo.SolverFactory(engine), _Command(request)
-    if isinstance(solver, SystemCallSolver):
-        solver._execute_command = command
     if engine in _UNSOUND and not program.integer.any():
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     if not model.rows:  # The LP file format needs a constraint.
         model.spare = pyo.Var(bounds=(0, 1))
         model.spare_row = pyo.Constraint(expr=model.spare <= 1)
+    try:
+        return _attempt(engine, options, model, program, request)
+    except _Crash:
+        if engine != "cbc":
+            raise
+    # Without preprocessing, CBC 2.10 crashes on some infeasible programs.
+    return _attempt(engine, options | {"preprocess": "on"}, model, program, request)
+
+
+def _attempt(engine: str, options: dict[str, Any], model: Any, program: Program, request: Request) -> Outcome:
+    solver, command = pyo.SolverFactory(engine), _Command(request)
+    if isinstance(solver, SystemCallSolver):
+        solver._execute_command = command
     try:
         with _own_files():
             results = solver.solve(model, load_solutions=False, **_arguments(engine, options, request))
@@ -138,7 +152,7 @@ def _arguments(engine: str, options: dict[str, Any], request: Request) -> dict[s
         "increment": 1e-7,
         "integerTolerance": INTEGRALITY,
     }
-    ours["preprocess"] = "off"  # With it, CBC 2.10 calls infeasible points of netrely's own programs optimal.
+    ours["preprocess"] = "off"  # With it, CBC 2.10 can call an infeasible point optimal.
     if limited:
         ours |= {"seconds": max(request.seconds, 0.01)}
     return {"options": {"timeMode": "elapsed"} | ours | options, "warmstart": request.start is not None}
