@@ -1,1 +1,62 @@
-"""Measure the reliability of networks that fail at random, and design the most reliable one a budget buys."""
+"""Measure the reliability of networks that fail at random, and design the most reliable one a budget buys.
+
+The public interface is what `__all__` lists here, in `netrely.plugin`, `netrely.plot` and `netrely.testing`, and in
+the subpackages of `netrely_plugins`. Every other module is private.
+"""
+
+__version__ = "0.1.0"
+
+from netrely.api.measuring import measure, sample
+from netrely.api.networks import inspect, read_network
+from netrely.components import Edge, Node
+from netrely.errors import InputError, NetrelyError, PluginError, SolverError
+from netrely.network import Network
+from netrely.registry import register_plugin
+from netrely.results.base import Result, load_result
+from netrely.results.design import Comparison, Design, DesignPoint, DesignResult
+from netrely.results.estimate import Estimate
+from netrely.results.reliability import Inspection, ReliabilityResult
+from netrely.scenarios import Scenarios
+from netrely.study.study import Study
+from netrely.system import System
+from netrely.tables import (
+    failures_from_table,
+    network_from_tables,
+    network_to_tables,
+    read_scenarios,
+    with_table,
+    write_scenarios,
+)
+
+__all__ = [
+    "Comparison",
+    "Design",
+    "DesignPoint",
+    "DesignResult",
+    "Edge",
+    "Estimate",
+    "InputError",
+    "Inspection",
+    "NetrelyError",
+    "Network",
+    "Node",
+    "PluginError",
+    "ReliabilityResult",
+    "Result",
+    "Scenarios",
+    "SolverError",
+    "Study",
+    "System",
+    "failures_from_table",
+    "inspect",
+    "load_result",
+    "measure",
+    "network_from_tables",
+    "network_to_tables",
+    "read_network",
+    "read_scenarios",
+    "register_plugin",
+    "sample",
+    "with_table",
+    "write_scenarios",
+]

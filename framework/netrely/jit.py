@@ -14,9 +14,9 @@ def kernel(function: F) -> F:
     return _compile(function)
 
 
-def inlined(function: F) -> F:
-    """Like `kernel`, for a small function in a hot loop: passing arrays to a real call costs reference counts."""
-    return _compile(function, inline="always")
+def lean_kernel(function: F) -> F:
+    """Like `kernel`, for a function that allocates nothing. It spares the reference counts on every array passed."""
+    return _compile(function, _nrt=False)
 
 
 def _compile(function: F, **options: Any) -> F:

@@ -3,49 +3,87 @@
 from netrely import limits
 from netrely.arrays import SERVED_TOLERANCE, Arrays, Bools, Floats, Ints, Sinks
 from netrely.components import Component, Edge, Node
-from netrely.errors import InputError, SolverError, listing, located, suggest
+from netrely.errors import InputError, PluginError, SolverError, listing, located, suggest
+from netrely.estimation.sampling import MonteCarlo
+from netrely.estimation.streams import Streams
 from netrely.files import read_bytes, read_text
+from netrely.flow.feasibility import FlowProgram
+from netrely.flow.maxflow import MaxFlow
+from netrely.flow.transport import Transport
+from netrely.hookspecs import Provider, hookimpl
 from netrely.interrupts import check_interrupt
 from netrely.jit import kernel
 from netrely.network import Network
 from netrely.options import Count, Fraction, NonNegative, Positive, Seed
 from netrely.program import Program, ProgramBuilder, Rows, Solution
+from netrely.protocols.design import Decision, DesignMethod, DesignSpace, Planner, Proposal
+from netrely.protocols.evaluator import Evaluator, Judge, Loss, Verdicts
 from netrely.protocols.failure import FailureModel, IndependentModel, JointModel, LifetimeModel
 from netrely.protocols.importer import Importer
 from netrely.protocols.logic import AllSinks, Logic, Requirement
+from netrely.protocols.measure import Measure
+from netrely.protocols.sampling import Answer, Blocks, Run, Sampling, Schedule
 from netrely.protocols.solver import Capabilities, Separator, Session, Solver
+from netrely.results.base import Result
+from netrely.results.estimate import Estimate
+from netrely.results.reliability import Checkpoint, ReliabilityResult
 from netrely.scenarios import Scenarios
+from netrely.solving import solve
 from netrely.system import System
 from netrely.tables import Table, TableSource, network_from_tables, read_table
+from netrely.tally import Tally
 
 __all__ = [
     "SERVED_TOLERANCE",
     "AllSinks",
+    "Answer",
     "Arrays",
+    "Blocks",
     "Bools",
     "Capabilities",
+    "Checkpoint",
     "Component",
     "Count",
+    "Decision",
+    "DesignMethod",
+    "DesignSpace",
     "Edge",
+    "Estimate",
+    "Evaluator",
     "FailureModel",
     "Floats",
+    "FlowProgram",
     "Fraction",
     "Importer",
     "IndependentModel",
     "InputError",
     "Ints",
     "JointModel",
+    "Judge",
     "LifetimeModel",
     "Logic",
+    "Loss",
+    "MaxFlow",
+    "Measure",
+    "MonteCarlo",
     "Network",
     "Node",
     "NonNegative",
+    "Planner",
+    "PluginError",
     "Positive",
     "Program",
     "ProgramBuilder",
+    "Proposal",
+    "Provider",
+    "ReliabilityResult",
     "Requirement",
+    "Result",
     "Rows",
+    "Run",
+    "Sampling",
     "Scenarios",
+    "Schedule",
     "Seed",
     "Separator",
     "Session",
@@ -53,10 +91,15 @@ __all__ = [
     "Solution",
     "Solver",
     "SolverError",
+    "Streams",
     "System",
     "Table",
     "TableSource",
+    "Tally",
+    "Transport",
+    "Verdicts",
     "check_interrupt",
+    "hookimpl",
     "kernel",
     "limits",
     "listing",
@@ -65,5 +108,6 @@ __all__ = [
     "read_bytes",
     "read_table",
     "read_text",
+    "solve",
     "suggest",
 ]

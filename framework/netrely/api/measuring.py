@@ -1,0 +1,72 @@
+"""Measuring a system, and sampling its scenarios."""
+
+import time
+from typing import Any, Literal, TypeVar, overload
+
+from netrely.api.networks import intact_notices
+from netrely.api.provenance import provenance
+from netrely.api.settings import choose_judge, choose_sampling, held_scenarios, open_executor, resolve
+from netrely.estimation.sampling import FixedScenarios
+from netrely.protocols.evaluator import Evaluator
+from netrely.protocols.measure import Measure
+from netrely.protocols.sampling import Progress, Run, Sampling
+from netrely.protocols.solver import Solver
+from netrely.registry import Spec
+from netrely.results.base import Result
+from netrely.results.reliability import ReliabilityResult
+from netrely.scenarios import Scenarios
+from netrely.system import System
+from netrely.tables import TableSource
+
+R = TypeVar("R", bound=Result)
+
+
+@overload
+def measure(system: System, measure: Literal["reliability"] = ..., **settings: Any) -> ReliabilityResult: ...
+@overload
+def measure(system: System, measure: Measure[R], **settings: Any) -> R: ...
+@overload
+def measure(system: System, measure: Spec, **settings: Any) -> Any: ...
+def measure(  # type: ignore[misc]
+    system: System,
+    measure: Measure[Any] | Spec = "reliability",
+    *,
+    sampling: Sampling | Spec | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    tolerance: float | None = None,
+    scenarios: Scenarios | TableSource | None = None,
+    evaluator: Evaluator | Spec | None = None,
+    solver: Solver | Spec | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Measure a system: by default its reliability, from 100,000 Monte Carlo samples on all cores.
+
+    `measure`, `sampling`, `evaluator` and `solver` are plugin objects or their names. `samples`, `seed` and
+    `tolerance` override those of the sampling method; `scenarios` replaces it. `scheduler` is a Dask client or address.
+    """
+    chosen = resolve(Measure, measure)
+    method = choose_sampling(system, sampling, scenarios, samples=samples, seed=seed, tolerance=tolerance)
+    judge = choose_judge(system, evaluator, solver)
+    notices = [*system.network.notices, *judge.notices, *intact_notices(judge)]
+    if not system.models and not isinstance(method, FixedScenarios):
+        notices.append("No component has a failure model, so nothing ever fails.")
+    with open_executor(workers, scheduler) as executor:
+        run = Run(judge, method, executor, progress) if progress else Run(judge, method, executor)
+        began = time.perf_counter()
+        result = chosen.compute(run)
+        seconds = time.perf_counter() - began
+    record = provenance(system, method.seed, measure=chosen, sampling=method, solver=judge.solver)
+    record["evaluator"] = type(judge).__name__.removesuffix("Judge")
+    notices = list(dict.fromkeys([*result.notices, *run.notices, *notices]))
+    return result.model_copy(update={"seconds": seconds, "notices": tuple(notices), "provenance": record})
+
+
+def sample(
+    system: System, *, sampling: Sampling | Spec | None = None, samples: int | None = None, seed: int | None = None
+) -> Scenarios:
+    """The scenarios that `measure` would judge, with common causes expanded and equal ones merged."""
+    method = choose_sampling(system, sampling, None, samples=samples, seed=seed)
+    return held_scenarios(choose_judge(system, None, None), method)

@@ -1,0 +1,101 @@
+"""Reading and inspecting networks."""
+
+import math
+import os
+import time
+from pathlib import Path
+
+from netrely.api.provenance import provenance, versions
+from netrely.api.settings import choose_judge, resolve
+from netrely.errors import InputError, PluginError, listing, located
+from netrely.files import check_file, digest
+from netrely.flow.diagnosis import INTACT, short_cuts
+from netrely.flow.transport import Transport
+from netrely.network import Network
+from netrely.protocols.evaluator import Evaluator, Judge
+from netrely.protocols.importer import Importer
+from netrely.protocols.solver import Solver
+from netrely.registry import Spec, registry
+from netrely.results.reliability import Inspection, ShortCut
+from netrely.system import System
+
+
+def read_network(source: object, format: Importer | Spec | None = None) -> Network:
+    """Read a network from a file, or from an object such as a NetworkX graph or a pandapower net.
+
+    The importer is chosen by suffix and content, unless `format` names one.
+    """
+    if not isinstance(source, str | os.PathLike):
+        return (resolve(Importer, format) if format else _recognise(source)).read(source)
+    path = Path(source)
+    check_file(path)
+    with located(path):
+        network = (resolve(Importer, format) if format else _recognise(path)).read(path)
+    inputs = {**network.inputs, path.name: digest(path)}
+    return Network(network.nodes, network.edges, notices=network.notices, inputs=inputs)
+
+
+def inspect(
+    subject: System | Network, *, evaluator: Evaluator | Spec | None = None, solver: Solver | Spec | None = None
+) -> Inspection:
+    """What was read and assumed, whether the intact network works, and if not, which cuts are short."""
+    began = time.perf_counter()
+    network = subject.network if isinstance(subject, System) else subject
+    notices, cuts, works, shortfall, can_fail = list(network.notices), tuple[ShortCut, ...](), False, 0.0, 0
+    record = {"versions": dict(versions()), "seed": None, "inputs": dict(network.inputs)}
+    if network.demand > 0:
+        system = subject if isinstance(subject, System) else System(network)
+        judge, transport = choose_judge(system, evaluator, solver), Transport.of(system)
+        verdicts, cuts = judge.assess(INTACT), short_cuts(transport)
+        shortfall = (transport.shortfall(INTACT) if verdicts.shortfall is None else verdicts.shortfall)[0]
+        works, can_fail, record = bool(verdicts.works[0]), len(system.models), provenance(system, None)
+        notices += [*intact_notices(judge), *judge.notices]
+    else:
+        notices.append("The network has no sink, so it cannot be measured. Give a node a demand.")
+    return Inspection(
+        counts=network.counts,
+        demand=network.demand,
+        supply=None if math.isinf(network.supply) else network.supply,
+        max_served=max(network.demand - shortfall, 0.0),
+        works=works,
+        can_fail=can_fail,
+        cuts=cuts,
+        notices=tuple(notices),
+        provenance=record,
+        seconds=time.perf_counter() - began,
+    )
+
+
+def intact_notices(judge: Judge) -> list[str]:
+    """Why the system does not work with nothing failed, if it does not."""
+    if judge.assess(INTACT).works[0]:
+        return []
+    if cuts := short_cuts(Transport.of(judge.system)):
+        others = f" {len(cuts) - 1:,} more cuts are short; `netrely inspect` lists them." if len(cuts) > 1 else ""
+        return [f"The intact network cannot serve its demand: {cuts[0]}.{others}"]
+    reason = "its lower bounds or its logic" if judge.transport_model else "the evaluator's further laws"
+    return [f"The intact network has the capacity for its demand, but does not work because of {reason}."]
+
+
+def _recognise(source: object) -> Importer:
+    entries, matches = registry().of_kind(Importer), {}
+    for entry in entries:
+        try:
+            importer = entry.load()()
+            accepted = importer.accepts(source)
+        except PluginError:  # a broken importer must not keep the others from reading
+            continue
+        except Exception:
+            if entry.distribution == "netrely":
+                raise
+            continue
+        if accepted:
+            matches[entry.provider.name] = importer
+    if len(matches) == 1:
+        return next(iter(matches.values()))
+    if matches:
+        raise InputError(f"more than one importer can read this: {listing(matches)}", "Choose one with `format`.")
+    what = "this file" if isinstance(source, Path) else f"an object of the class {type(source).__name__}"
+    known = listing((entry.provider.name for entry in entries), most=12)
+    remedy = f"Name its `format` ({known}), or give tables as `nodes` and `edges` in a study."
+    raise InputError(f"no importer recognises {what}", remedy)

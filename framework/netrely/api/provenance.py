@@ -1,0 +1,65 @@
+"""What a result records about how it was made."""
+
+import platform
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from netrely.files import digest
+from netrely.options import Plugin
+from netrely.system import System
+
+_PACKAGES = ("netrely", "numpy", "scipy", "numba", "highspy", "ortools", "pyomo")
+_MOST_MODELS = 20
+
+
+def provenance(system: System, seed: int | None, **plugins: Plugin) -> dict[str, Any]:
+    """Versions, seed, the hash of each input file, and the settings in words."""
+    inputs = dict(system.network.inputs)
+    for plugin in plugins.values():
+        inputs.update({value.name: digest(value) for _, value in plugin if isinstance(value, Path)})
+    settings = {"logic": system.logic, **plugins}
+    return {
+        "versions": dict(versions()),
+        "seed": seed,
+        "inputs": inputs,
+        "horizon": system.horizon,
+        "failure_models": _failure_models(system),
+        **{role: describe(plugin) for role, plugin in settings.items()},
+    }
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found
+
+
+def describe(value: Any) -> str:
+    """A plugin as its class and the options that were set, without bulky data."""
+    if isinstance(value, Plugin):
+        options = ", ".join(f"{key}={describe(item)}" for key, item in value if key in value.model_fields_set)
+        return f"{type(value).__name__}({options})"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(describe, value[:8]))}{', ...' * (len(value) > 8)}]"
+    if isinstance(value, Path):
+        return repr(value.name)
+    return repr(value) if isinstance(value, str | int | float | dict | None) else type(value).__name__
+
+
+def _failure_models(system: System) -> dict[str, int]:
+    """How many events each model covers; by class alone where there are many."""
+    counts: dict[int, int] = {}
+    for model in system.models.values():
+        counts[id(model)] = counts.get(id(model), 0) + 1
+    summary: dict[str, int] = {}
+    for model in {id(model): model for model in system.models.values()}.values():
+        name = describe(model) if len(counts) <= _MOST_MODELS else type(model).__name__
+        summary[name] = summary.get(name, 0) + counts[id(model)]
+    return summary

@@ -1,0 +1,77 @@
+"""Turning the verbs' arguments into objects."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from netrely import limits
+from netrely.errors import InputError
+from netrely.estimation.sampling import FixedScenarios, MonteCarlo
+from netrely.estimation.threads import Threads
+from netrely.flow.maxflow import MaxFlow
+from netrely.options import Plugin
+from netrely.protocols.evaluator import Evaluator, Judge
+from netrely.protocols.sampling import Executor, Sampling
+from netrely.protocols.solver import Solver
+from netrely.registry import Spec, registry
+from netrely.scenarios import Scenarios
+from netrely.system import System
+from netrely.tables import TableSource, read_scenarios
+
+DEFAULT_SOLVER = "highs"
+
+
+def resolve(kind: type[Any], given: Spec | Plugin, **options: Any) -> Any:
+    """A plugin object from an object or a name, with those `options` overridden that are not None."""
+    plugin = given if isinstance(given, kind) else registry().create(kind, given)
+    if changes := {key: value for key, value in options.items() if value is not None}:
+        return type(plugin)(**{key: getattr(plugin, key) for key in plugin.model_fields_set} | changes)
+    return plugin
+
+
+def choose_judge(system: System, evaluator: Evaluator | Spec | None, solver: Solver | Spec | None) -> Judge:
+    if not isinstance(system, System):
+        raise InputError(f"{system!r:.80} is not a System", "Make one with System(network).with_failure(...).")
+    chosen = resolve(Solver, solver or DEFAULT_SOLVER)
+    if solver:
+        chosen.check()
+    return resolve(Evaluator, evaluator or MaxFlow()).bind(system, chosen)
+
+
+def choose_sampling(
+    system: System, sampling: Sampling | Spec | None, scenarios: Scenarios | TableSource | None, **options: Any
+) -> Sampling:
+    if scenarios is None:
+        return resolve(Sampling, sampling or MonteCarlo(), **options)
+    if sampling or options.get("samples") or options.get("tolerance"):
+        raise InputError("fixed scenarios leave nothing to sample", "Drop the scenarios, or the sampling settings.")
+    fixed = scenarios if isinstance(scenarios, Scenarios) else read_scenarios(scenarios, system)
+    return resolve(Sampling, FixedScenarios(scenarios=fixed), **options)
+
+
+@contextmanager
+def open_executor(workers: int | None, scheduler: Any) -> Iterator[Executor]:
+    if scheduler is None:
+        yield Threads(workers)
+    else:
+        from netrely.estimation.cluster import open_cluster
+
+        with open_cluster(scheduler) as cluster:
+            yield cluster
+
+
+def held_scenarios(judge: Judge, sampling: Sampling) -> Scenarios:
+    """All of a sampling method's scenarios at once, with common causes expanded and equal ones merged."""
+    if sampling.tolerance and not sampling.samples:
+        sampling = sampling.model_copy(update={"tolerance": None})
+    refusal = InputError(f"more than {limits.HELD_SAMPLES:,} scenarios cannot be held at once", "Use fewer samples.")
+    if isinstance(sampling, MonteCarlo) and sampling.most_samples > limits.HELD_SAMPLES:
+        raise refusal
+    blocks, parts, count = sampling.blocks(judge), [], 0
+    for index in range(len(blocks)):
+        parts.append(judge.system.expand(blocks[index]).distinct()[0])
+        if (count := count + len(parts[-1])) > limits.HELD_SAMPLES:
+            raise refusal
+    if parts[0].weighting == "likelihood":
+        raise InputError(f"{type(sampling).__name__} draws biased scenarios", "Use monte-carlo or exact sampling.")
+    return Scenarios.join(parts).distinct()[0]

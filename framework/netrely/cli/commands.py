@@ -1,0 +1,188 @@
+"""The commands."""
+
+import json as json_module
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from netrely import __version__
+from netrely.api import networks
+from netrely.cli import flags
+from netrely.cli.console import Destination, leave_interrupted, working
+from netrely.errors import InputError, located
+from netrely.results.design import DesignResult
+from netrely.results.reliability import SampleFile
+from netrely.study.reading import OVERRIDES
+from netrely.study.study import Study
+from netrely.tables import write_scenarios
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"netrely {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """How likely is a network to serve its demand, and what is the most reliable one that a budget buys?"""
+
+
+@app.command()
+def inspect(
+    path: Annotated[Path, typer.Argument(metavar="STUDY_OR_NETWORK", help="A study, or a network file.")],
+    evaluator: flags.Evaluator = None,
+    solver: flags.Solver = None,
+    output: flags.Output = None,
+    report: flags.Report = None,
+    json: flags.Json = False,
+) -> None:
+    """Show what was read and assumed, and whether the intact network works."""
+    destination = Destination(json, output, report)
+    with working():
+        if path.suffix.lower() == ".toml":
+            study = Study(path, evaluator=evaluator, solver=solver)
+            network, result = study.system.network, study.inspect()
+        else:
+            network = networks.read_network(path)
+            with located(path):
+                result = networks.inspect(network, evaluator=evaluator, solver=solver)
+    destination.deliver(result, network)
+
+
+@app.command()
+def measure(
+    path: flags.StudyPath,
+    measure: flags.Measure = None,
+    sampling: flags.Sampling = None,
+    samples: flags.Samples = None,
+    seed: flags.Seed = None,
+    tolerance: flags.Tolerance = None,
+    scenarios: flags.Scenarios = None,
+    evaluator: flags.Evaluator = None,
+    solver: flags.Solver = None,
+    time_limit: flags.TimeLimit = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    output: flags.Output = None,
+    report: flags.Report = None,
+    json: flags.Json = False,
+) -> None:
+    """Measure reliability, importance, lifetime or adequacy."""
+    given = dict(locals())
+    destination = Destination(json, output, report)
+    with working() as progress:
+        study = _study(path, given)
+        result = study.measure(workers=workers, scheduler=scheduler, progress=progress)
+    destination.deliver(result, study.system.network)
+
+
+@app.command()
+def design(
+    path: flags.StudyPath,
+    budgets: flags.Budgets = None,
+    target: flags.Target = None,
+    method: flags.Method = None,
+    gap: flags.Gap = None,
+    time_limit: flags.TimeLimit = None,
+    sampling: flags.Sampling = None,
+    samples: flags.Samples = None,
+    seed: flags.Seed = None,
+    scenarios: flags.Scenarios = None,
+    evaluator: flags.Evaluator = None,
+    solver: flags.Solver = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    output: flags.Output = None,
+    report: flags.Report = None,
+    json: flags.Json = False,
+) -> None:
+    """Find the most reliable design for each budget, or the cheapest for a target."""
+    given = {**locals(), "budgets": flags.parse_budgets(budgets)}
+    destination = Destination(json, output, report)
+    finished: list[DesignResult] = []
+    with working(kept=output) as progress:
+        study = _study(path, given)
+        try:
+            result = study.design(
+                workers=workers, scheduler=scheduler, progress=progress, output=output, on_point=finished.append
+            )
+        except KeyboardInterrupt:
+            if not finished:
+                raise
+            result = finished[-1]
+    destination.deliver(result, study.system.network)
+    if not result.complete:
+        leave_interrupted(
+            "Interrupted. " + ("Run the same command to go on." if output else "With --output, a rerun goes on.")
+        )
+
+
+@app.command()
+def sample(
+    path: flags.StudyPath,
+    output: Annotated[Path, typer.Option(metavar="FILE", help="The scenario file to write.", show_default=False)],
+    sampling: flags.Sampling = None,
+    samples: flags.Samples = None,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
+    json: flags.Json = False,
+) -> None:
+    """Write the study's scenarios to a CSV file."""
+    given = dict(locals())
+    with working():
+        study = _study(path, given)
+        began, scenarios = time.perf_counter(), study.sample()
+        seconds = time.perf_counter() - began
+        write_scenarios(output, study.system, scenarios)
+    counted = round(scenarios.weights.sum()) if scenarios.weighting == "count" else len(scenarios)
+    record = {**study.inspect().provenance, "seed": study.seed}
+    result = SampleFile(file=str(output), samples=counted, distinct=len(scenarios), seconds=seconds, provenance=record)
+    Destination(json).deliver(result)
+
+
+@app.command()
+def plugins(json: flags.Json = False) -> None:
+    """List the providers, the solver engines that are usable here, and the plugins that failed to load."""
+    from netrely.cli.catalogue import catalogue
+
+    with working():
+        result = catalogue()
+    Destination(json).deliver(result)
+
+
+@app.command()
+def init(
+    source: Annotated[
+        str, typer.Argument(metavar="NETWORK_OR_EXAMPLE", help="A network file, or a bundled example.")
+    ] = "",
+    output: Annotated[Path, typer.Option(metavar="FILE", help="The study to write.")] = Path("study.toml"),
+) -> None:
+    """Write a commented study for a network file or a bundled example."""
+    from netrely.cli.starter import write_starter
+
+    with working():
+        message = write_starter(source, output)
+    print(message)
+
+
+@app.command()
+def schema(json: Annotated[bool, typer.Option("--json", hidden=True)] = True) -> None:
+    """Print the JSON Schema of study files, for editors."""
+    from netrely.study.json_schema import study_schema
+
+    with working():
+        content = study_schema()
+    print(json_module.dumps(content, indent=2))
+
+
+def _study(path: Path, given: dict[str, object]) -> Study:
+    if path.is_file() and path.suffix.lower() in (".m", ".mat", ".json", ".graphml", ".csv", ".xlsx"):
+        raise InputError("this is not a study", f"Write one for it with: netrely init {path}", str(path))
+    return Study(path, **{key: value for key, value in given.items() if key in OVERRIDES})

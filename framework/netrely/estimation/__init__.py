@@ -1,0 +1,1 @@
+"""Drawing scenarios in blocks, and running the blocks on threads or on a cluster."""

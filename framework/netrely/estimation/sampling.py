@@ -1,0 +1,61 @@
+"""Plain Monte Carlo sampling, and fixed scenarios."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netrely.estimation.streams import Streams
+from netrely.protocols.evaluator import Judge
+from netrely.protocols.sampling import Blocks, Sampling, Schedule
+from netrely.scenarios import Scenarios
+from netrely.system import System
+
+_FIXED_BLOCK = 2**14
+
+
+class MonteCarlo(Sampling):
+    """Independent samples of the failure models."""
+
+    def blocks(self, judge: Judge) -> Blocks:
+        return random_blocks(judge.system, self.most_samples, self.seed)
+
+
+class FixedScenarios(Sampling):
+    """Scenarios that are given rather than drawn."""
+
+    scenarios: Scenarios
+
+    def blocks(self, judge: Judge) -> Blocks:
+        return _Slices(self.scenarios)
+
+
+def random_blocks(system: System, samples: int, seed: int, purpose: str = "") -> Blocks:
+    """Blocks that hold `samples` scenarios in all. Each `purpose` has draws of its own."""
+    streams = Streams(system, seed, purpose)
+    # Long enough that Python's share of the time is small, and short enough that memory stays flat.
+    largest = min(2**17, int(2**18 / (1 + streams.expected_failures)))
+    return _Draws(streams, Schedule(samples, largest))
+
+
+@dataclass(frozen=True)
+class _Draws:
+    streams: Streams
+    schedule: Schedule
+
+    def __len__(self) -> int:
+        return len(self.schedule)
+
+    def __getitem__(self, index: int) -> Scenarios:
+        return self.streams.scenarios(*self.schedule[index])
+
+
+@dataclass(frozen=True)
+class _Slices:
+    scenarios: Scenarios
+
+    def __len__(self) -> int:
+        return -(-len(self.scenarios) // _FIXED_BLOCK)
+
+    def __getitem__(self, index: int) -> Scenarios:
+        first = range(0, len(self.scenarios), _FIXED_BLOCK)[index]
+        return self.scenarios.take(np.arange(first, min(first + _FIXED_BLOCK, len(self.scenarios))))

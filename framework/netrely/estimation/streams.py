@@ -1,0 +1,96 @@
+"""Random draws tied to the event and the sample, not to the thread that makes them."""
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from netrely.arrays import Floats, Ints
+from netrely.errors import PluginError
+from netrely.protocols.failure import JointModel
+from netrely.scenarios import Scenarios
+from netrely.system import System, independent_probabilities
+
+
+class Streams:
+    """One stream for each event, keyed by the seed, the `purpose` and the event's id.
+
+    So a draw depends on neither workers nor row order, and adding a component leaves the others' draws alone.
+    `probabilities`, by event number, replace the system's own.
+    """
+
+    def __init__(self, system: System, seed: int, purpose: str = "", probabilities: Floats | None = None) -> None:
+        self.system = system
+        self._salt = hashlib.blake2b(f"{seed}/{purpose}".encode(), digest_size=16).digest()
+        self._groups = _joint_groups(system) if probabilities is None else []
+        probabilities = independent_probabilities(system) if probabilities is None else probabilities
+        self._events = np.flatnonzero(probabilities > 0)
+        self._keys = self.keys(self._events.tolist())
+        with np.errstate(divide="ignore", over="ignore"):
+            self._log_survival = np.log1p(-probabilities[self._events])
+            self._spacing = 1 / self._log_survival
+        self.expected_failures = float(probabilities.sum()) + 0.1 * sum(len(events) for _, events in self._groups)
+
+    def keys(self, events: Iterable[int]) -> Ints:
+        """A 64-bit key for each of these events."""
+        names = (self.system.event_ids[event].encode(errors="surrogatepass") for event in events)
+        digests = b"".join(hashlib.blake2b(name, digest_size=8, salt=self._salt).digest() for name in names)
+        return np.frombuffer(digests, dtype="<u8").astype(np.uint64)
+
+    def scenarios(self, first: int, count: int) -> Scenarios:
+        """The samples numbered from `first`, which must be a multiple of 1,024."""
+        from netrely.estimation.kernel import BLOCK, draw_failures
+
+        block, offset = divmod(first, BLOCK)
+        if offset:
+            raise ValueError(f"the first sample must be a multiple of {BLOCK}")
+        start, fill, quiet = (
+            np.empty(count + 1, np.int64),
+            np.empty(BLOCK, np.int64),
+            np.exp(BLOCK * self._log_survival),
+        )
+        for margin in (1.1**attempt for attempt in range(1_000)):
+            events = np.empty(_room_for(margin * self.expected_failures * count), np.int32)
+            pairs = np.empty(_room_for(margin * self.expected_failures * BLOCK) + BLOCK, np.int64)
+            if draw_failures(self._keys, self._events, self._spacing, quiet, block, start, events, pairs, fill):
+                break
+        drawn = Scenarios(start, events[: start[-1]], np.ones(count))
+        return self._with_joint_failures(drawn, block, BLOCK) if self._groups else drawn
+
+    def uniforms(self, first: int, count: int, keys: Ints) -> Floats:
+        """Numbers strictly between 0 and 1: a row for each sample from number `first` on, a column for each key."""
+        from netrely.estimation.kernel import draw_uniforms
+
+        out = np.empty((count, len(keys)))
+        draw_uniforms(keys, first, out)
+        return out
+
+    def _with_joint_failures(self, drawn: Scenarios, block: int, length: int) -> Scenarios:
+        system, rows, events = self.system, [drawn.owners], [drawn.events]
+        for model, members in self._groups:
+            components = [system.network[system.event_ids[event]] for event in members]
+            key = int(self.keys(members[:1])[0])
+            for first in range(0, len(drawn), length):
+                random = np.random.default_rng([key, block + first // length])
+                down = np.asarray(model.sample(components, length, system.horizon, random))
+                if down.shape != (length, len(members)) or down.dtype != bool:
+                    raise PluginError(f"{model!r} must sample booleans, a row a scenario and a column a component")
+                row, column = np.nonzero(down[: len(drawn) - first])
+                rows.append(row + first)
+                events.append(np.array(members)[column])
+        return drawn.with_pairs(np.concatenate(rows), np.concatenate(events))
+
+
+def _room_for(expected: float) -> int:
+    return int(expected + 6 * math.sqrt(expected)) + 64
+
+
+def _joint_groups(system: System) -> list[tuple[JointModel, list[int]]]:
+    members: dict[int, list[int]] = defaultdict(list)
+    models = {id(model): model for model in system.models.values() if isinstance(model, JointModel)}
+    for event, model in system.models.items():
+        if id(model) in models:
+            members[id(model)].append(event)
+    return [(models[identity], events) for identity, events in members.items()]

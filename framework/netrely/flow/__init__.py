@@ -1,0 +1,1 @@
+"""Judging scenarios: the flow kernel, the flow program, and the evaluators built on them."""

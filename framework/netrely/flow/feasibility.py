@@ -1,0 +1,117 @@
+"""The `program` evaluator: the paper's feasibility MILP, or its LP relaxation, for each distinct scenario."""
+
+import numpy as np
+
+from netrely.arrays import SERVED_TOLERANCE, Bools, Floats
+from netrely.errors import InputError, SolverError
+from netrely.flow.formulation import ScenarioColumns, add_scenarios
+from netrely.flow.judge import TransportJudge
+from netrely.options import Positive
+from netrely.program import Program, ProgramBuilder
+from netrely.protocols.evaluator import Evaluator, Judge, Verdicts
+from netrely.protocols.solver import Solver
+from netrely.scenarios import Scenarios
+from netrely.solving import solve
+from netrely.system import System
+
+DEFAULT_TIME_LIMIT = 300.0
+_REMEMBERED = 200_000
+_MOST_REFUSALS = 200
+
+
+class FlowProgram(Evaluator):
+    """Solves the paper's model for each distinct scenario, within `time_limit` seconds each.
+
+    With `relaxed`, it solves the LP relaxation and rounds any nonzero y to "failed". That is exact where the logic is
+    one flow problem and no source can stop, and is refused elsewhere.
+    """
+
+    relaxed: bool = False
+    time_limit: Positive = DEFAULT_TIME_LIMIT
+
+    def bind(self, system: System, solver: Solver) -> Judge:
+        arrays = system.network.arrays
+        requirement = system.logic.requirement(arrays.sinks)
+        optional_sinks = requirement is None or not (system.logic.divisible or requirement.sinks.all())
+        chooses = requirement is None or (optional_sinks and arrays.has_lower_bounds)
+        if self.relaxed and (chooses or (arrays.can_stop & (arrays.min_supply > 0)).any()):
+            problem = "the LP relaxation would count parts of sinks or of stopped sources, and overstate reliability"
+            raise InputError(problem, "Set relaxed = false.")
+        solver.check()
+        return ProgramJudge(system, solver, self.relaxed, self.time_limit)
+
+
+class ProgramJudge(TransportJudge):
+    """Decides scenarios on a solver, remembers the verdicts, and checks each claim of success with the flow kernel."""
+
+    def __init__(
+        self, system: System, solver: Solver, relaxed: bool = False, time_limit: float = DEFAULT_TIME_LIMIT
+    ) -> None:
+        super().__init__(system, solver)
+        self._relaxed = relaxed
+        self._time_limit = time_limit
+        self._known: dict[bytes, bool] = {}
+
+    def assess(self, scenarios: Scenarios) -> Verdicts:
+        return Verdicts(self.decide(scenarios), self.transport.shortfall(scenarios))
+
+    def decide(self, scenarios: Scenarios) -> Bools:
+        """Whether the system works in each scenario."""
+        distinct, inverse = self.system.expand(scenarios).distinct()
+        works = np.empty(len(distinct), dtype=bool)
+        for index in range(len(distinct)):
+            key = distinct[index].tobytes()
+            if (verdict := self._known.get(key)) is None:
+                verdict = self._solve(distinct.take(np.array([index])))
+                if len(self._known) < _REMEMBERED:
+                    self._known[key] = verdict
+            works[index] = verdict
+        return works[inverse]
+
+    def _solve(self, scenario: Scenarios) -> bool:
+        builder, columns = feasibility_model(self.system, scenario)
+        for _ in range(_MOST_REFUSALS):
+            program = builder.build(maximize=True)
+            solution = solve(self.solver, program.relaxed() if self._relaxed else program, time_limit=self._time_limit)
+            if solution.status != "optimal" or solution.point is None:
+                break
+            if solution.point[columns.works[0]] < (1 - 1e-6 if self._relaxed else 0.5):
+                return False
+            served = np.clip(solution.point[columns.served[0]], 0, 1)
+            if self._confirms(scenario, served):
+                return True
+            if self.system.logic.requirement(self.system.network.arrays.sinks):
+                return False
+            if self.system.logic.divisible:
+                break
+            # Those sinks fit only within the solver's tolerance, which is wider than ours: rule them out.
+            chosen = served > 0.5
+            builder.row(columns.served[0], np.where(chosen, 1, -1), upper=chosen.sum() - 1)
+        failed = ", ".join(self.system.event_ids[event] for event in scenario[0]) or "nothing"
+        raise SolverError(
+            f"{type(self.solver).__name__} did not decide the scenario in which {failed} failed "
+            f"(status: {solution.status}). Try another solver, or a longer time_limit on the program evaluator."
+        )
+
+    def _confirms(self, scenario: Scenarios, served: Floats) -> bool:
+        arrays, logic = self.system.network.arrays, self.system.logic
+        if logic.requirement(arrays.sinks):
+            return bool(self.meets_requirement(scenario)[0])
+        shares, demand = served if logic.divisible else np.round(served), np.zeros(arrays.node_count)
+        slack = 1e-6 if logic.divisible else SERVED_TOLERANCE
+        demand[arrays.sinks.nodes] = shares * arrays.sinks.demand * (1 - slack)
+        accepted = logic.divisible or logic.accepts(arrays.sinks, shares[None])[0]
+        return bool(accepted and self.transport.deliver(scenario, demand=demand).shortfall[0] == 0)
+
+
+def feasibility_model(system: System, scenarios: Scenarios) -> tuple[ProgramBuilder, ScenarioColumns]:
+    builder, arrays = ProgramBuilder(), system.network.arrays
+    down = system.expand(scenarios).matrix(len(arrays.ids))
+    total = scenarios.weights.sum()
+    worth = scenarios.weights / total if total > 0 else np.ones(len(scenarios))
+    return builder, add_scenarios(builder, arrays, system.logic, down, worth)
+
+
+def feasibility_program(system: System, scenarios: Scenarios) -> Program:
+    """The paper's sample average as one MILP, whose optimum is the reliability on these scenarios."""
+    return feasibility_model(system, scenarios)[0].build(maximize=True)

@@ -1,0 +1,69 @@
+"""What the evaluators of the transport model share."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from netrely.arrays import SERVED_TOLERANCE, Bools, Floats
+from netrely.flow.transport import Transport
+from netrely.protocols.evaluator import Judge, Loss
+from netrely.protocols.solver import Solver
+from netrely.scenarios import Scenarios
+from netrely.system import System
+
+_OPTIMISTIC = (
+    "This is a transport model: it ignores Kirchhoff's voltage law, so for a power grid it is optimistic. "
+    "Check it with the dc-flow evaluator."
+)
+
+
+class TransportJudge(Judge):
+    """A judge for which any flow within the bounds will do."""
+
+    transport_model: ClassVar[bool] = True
+
+    def __init__(self, system: System, solver: Solver) -> None:
+        super().__init__(system, solver)
+        self.transport = Transport.of(system)
+        self.requirement = system.logic.requirement(system.network.arrays.sinks)
+
+    @property
+    def monotone(self) -> bool:
+        return self.system.logic.monotone and not self.system.network.arrays.has_lower_bounds
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        edges = self.system.network.edges
+        is_grid = any(edge.kind in ("branch", "line") or "reactance" in edge.attributes for edge in edges)
+        return (_OPTIMISTIC,) if is_grid else ()
+
+    def loss(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Loss:
+        delivery = self.transport.deliver(scenarios, demand=demand, supply=supply)
+        shortfall = delivery.shortfall
+        close = np.flatnonzero((shortfall > 0) & (shortfall <= 2 * SERVED_TOLERANCE * demand.sum(axis=-1)))
+        if len(close):
+            demand, supply = (np.broadcast_to(rows, delivery.short.shape)[close] for rows in (demand, supply))
+            rest = self.transport.deliver(scenarios.take(close), demand=demand * (1 - SERVED_TOLERANCE), supply=supply)
+            shortfall[close[rest.shortfall == 0]] = 0
+        return Loss(shortfall, delivery.short.astype(float))
+
+    def meets_requirement(self, scenarios: Scenarios, shortfall: Floats | None = None) -> Bools:
+        """Whether the logic's requirement is met, lower bounds aside. `shortfall` saves work where it is known."""
+        assert self.requirement
+        if shortfall is None or not self.requirement.sinks.all():
+            shortfall = self._required.shortfall(scenarios)
+        share = self.requirement.share
+        if share == 1:
+            return shortfall == 0
+        return shortfall <= self._required.arrays.demand.sum() * (1 - share * (1 - SERVED_TOLERANCE))
+
+    @cached_property
+    def _required(self) -> Transport:
+        assert self.requirement
+        if self.requirement.sinks.all():
+            return self.transport
+        arrays = self.transport.arrays
+        demand = arrays.demand.copy()
+        demand[arrays.sinks.nodes[~self.requirement.sinks]] = 0
+        return self.transport.changed(demand=demand)

@@ -1,0 +1,115 @@
+"""The `max-flow` evaluator: flows settle what they can, and a solver gets the distinct scenarios that remain."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from netrely.arrays import SERVED_TOLERANCE, Bools, Floats
+from netrely.flow.feasibility import ProgramJudge
+from netrely.flow.transport import Transport
+from netrely.program import ProgramBuilder
+from netrely.protocols.evaluator import Evaluator, Judge, Verdicts
+from netrely.protocols.solver import Solver
+from netrely.scenarios import Scenarios
+from netrely.solving import solve
+from netrely.system import System
+
+_CELLS = 2**20
+
+
+class MaxFlow(Evaluator):
+    """The transport model, on the flow-repair kernel."""
+
+    def bind(self, system: System, solver: Solver) -> Judge:
+        return MaxFlowJudge(system, solver)
+
+
+class MaxFlowJudge(ProgramJudge):
+    def assess(self, scenarios: Scenarios) -> Verdicts:
+        shortfall = self.transport.shortfall(scenarios)
+        if self.requirement and not self.system.network.arrays.has_lower_bounds:
+            return Verdicts(self.meets_requirement(scenarios, shortfall), shortfall)
+        works = (shortfall == 0) & self._accepts(np.ones((1, len(self.transport.arrays.sinks))))
+        if self.transport.arrays.has_lower_bounds:
+            works &= self._can_place_minimums(scenarios)
+        open_ = ~works & self.meets_requirement(scenarios, shortfall) if self.requirement else ~works
+        distinct, inverse = scenarios.take(open_).distinct()
+        step = max(_CELLS // len(self.system.event_ids), 1)
+        parts = [np.arange(first, min(first + step, len(distinct))) for first in range(0, len(distinct), step)]
+        if parts:
+            works[open_] = np.concatenate([self._settle(distinct.take(part)) for part in parts])[inverse]
+        return Verdicts(works, shortfall)
+
+    def _settle(self, scenarios: Scenarios) -> Bools:
+        """Apply the quick tests in rising order of cost, and then the solver."""
+        logic, arrays = self.system.logic, self.transport.arrays
+        may_accept = not arrays.has_lower_bounds
+        may_refuse = logic.monotone and not self.requirement
+        tests = (
+            (may_accept, True, self._accepts_sinks_outside_cut),
+            (may_refuse, False, self._refuses_reachable_sinks),
+            (may_accept, True, self._accepts_greedy_flow),
+            (not self.requirement, False, self._delivers_too_little),
+        )
+        works, open_ = np.zeros(len(scenarios), dtype=bool), np.arange(len(scenarios))
+        for applies, verdict, test in tests:
+            if applies and len(open_):
+                settled = test(scenarios.take(open_))
+                works[open_[settled]], open_ = verdict, open_[~settled]
+        if len(open_):
+            works[open_] = self.decide(scenarios.take(open_))
+        return works
+
+    def _accepts(self, served: Floats | Bools) -> Bools:
+        return self.system.logic.accepts(self.transport.arrays.sinks, served.astype(float))
+
+    def _accepts_sinks_outside_cut(self, scenarios: Scenarios) -> Bools:
+        return self._accepts(~self.transport.lenient.deliver(scenarios).short[:, self.transport.arrays.sinks.nodes])
+
+    def _refuses_reachable_sinks(self, scenarios: Scenarios) -> Bools:
+        return ~self._accepts(~self._unlimited.deliver(scenarios).short[:, self.transport.arrays.sinks.nodes])
+
+    def _accepts_greedy_flow(self, scenarios: Scenarios) -> Bools:
+        lenient = self.transport.lenient
+        sinks = lenient.arrays.sinks
+        unmet = lenient.flows(scenarios, order=np.argsort(lenient.arrays.demand, kind="stable")).unmet[:, sinks.nodes]
+        return self._accepts(1 - unmet / sinks.demand if self.system.logic.divisible else unmet == 0)
+
+    def _delivers_too_little(self, scenarios: Scenarios) -> Bools:
+        return 1 - self.transport.shortfall(scenarios) / self.transport.arrays.demand.sum() < self._least_share - 1e-6
+
+    @cached_property
+    def _least_share(self) -> float:
+        """A lower bound on the share of total demand in any set of sinks that the logic accepts."""
+        sinks, builder = self.transport.arrays.sinks, ProgramBuilder()
+        served = builder.variables(len(sinks), upper=1, objective=sinks.demand / sinks.demand.sum() * len(sinks))
+        self.system.logic.constrain(sinks, builder, served, int(builder.variables(1, lower=1, upper=1)[0]))
+        solution = solve(self.solver, builder.build().relaxed(), time_limit=self._time_limit)
+        return (solution.objective or 0.0) / len(sinks) if solution.status == "optimal" else 0.0
+
+    @cached_property
+    def _unlimited(self) -> Transport:
+        """The network with only its connections: a sink that is short here can get nothing at all."""
+        arrays = self.transport.arrays
+        amounts = {name: getattr(arrays, name) for name in ("supply", "capacity", "reverse_capacity")}
+        return self.transport.changed(**{name: np.where(values > 0, np.inf, 0) for name, values in amounts.items()})
+
+    def _can_place_minimums(self, scenarios: Scenarios) -> Bools:
+        """True only where the sinks can absorb every minimum supply.
+
+        By Hoffman's theorem, that and a flow that serves all sinks make one flow that does both.
+        """
+        arrays = self.transport.arrays
+        if arrays.min_flow.any():
+            return np.zeros(len(scenarios), dtype=bool)
+        failed = self.system.expand(scenarios)
+        minimums = np.concatenate([arrays.min_supply, np.zeros(arrays.edge_count)])
+        excused = np.bincount(failed.owners, minimums[failed.events], len(failed))
+        return self._reversed.shortfall(scenarios) - excused <= SERVED_TOLERANCE * minimums[minimums > 0].min()
+
+    @cached_property
+    def _reversed(self) -> Transport:
+        arrays = self.transport.arrays
+        turned = replace(arrays, supply=arrays.demand, demand=arrays.min_supply, tail=arrays.head, head=arrays.tail)
+        return Transport(turned, self.transport.causes)

@@ -1,0 +1,222 @@
+"""Maximum flows for many scenarios of one network."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from netrely import limits
+from netrely.arrays import SERVED_TOLERANCE, Arrays, Bools, Floats, Ints
+from netrely.errors import InputError
+from netrely.flow.graph import Graph, build_graph, offered, quanta_per_unit, wanted
+from netrely.scenarios import Scenarios
+from netrely.system import System
+
+if TYPE_CHECKING:
+    from netrely.flow.kernel import Base, Workspace
+
+# Shares of the spare supply and of the capacities that the base flow may use, stage by stage. Holding both back leaves
+# surplus and room near every failure, which keeps repairs short.
+_STAGES = ((0.1, 0.5), (0.3, 0.65), (0.6, 0.8), (1.0, 1.0))
+_CUT_BUFFER = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """For each scenario, the shortfall, and the nodes at which one more unit of demand would add to it.
+
+    Those nodes form a most violated cut: the failed nodes, and all that can still send something to a node in need.
+    """
+
+    shortfall: Floats
+    short: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Flows(Delivery):
+    """A maximum flow for each scenario: along each edge from tail to head, and what each node supplies and lacks."""
+
+    flow: Floats
+    supplied: Floats
+    unmet: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Cut `i` is the set `nodes[start[i]:start[i + 1]]`, which cannot cover its demand in scenario `owners[i]`."""
+
+    owners: Ints
+    start: Ints
+    nodes: Ints
+
+
+class Transport:
+    """The transport model of a network, with divisible sinks and no lower bounds. Threads may share one.
+
+    `causes` lists the member components of each common cause.
+    """
+
+    def __init__(self, arrays: Arrays, causes: Sequence[Ints] = ()) -> None:
+        self.arrays = arrays
+        self.causes = tuple(causes)
+        self._total = math.fsum(arrays.demand.tolist())
+        self._scale = quanta_per_unit(self._total)
+        self._states: dict[str, tuple[Graph, Base]] = {}
+        self._local = threading.local()
+
+    @classmethod
+    def of(cls, system: System) -> Transport:
+        """The transport model of a system, which takes scenarios over its events."""
+        arrays = system.network.arrays
+        _check_spread(arrays)
+        return cls(arrays, [np.array([arrays.number[m] for m in c.members], np.int64) for c in system.common_causes])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Transport, (self.arrays, self.causes)
+
+    def changed(self, **values: Floats) -> Transport:
+        """The model with other arrays for `supply`, `demand`, `capacity` or `reverse_capacity`."""
+        return Transport(replace(self.arrays, **values), self.causes)  # type: ignore[arg-type]
+
+    @cached_property
+    def lenient(self) -> Transport:
+        """The model with each demand less its tolerance: every sink counts as served just when it has no shortfall."""
+        return self.changed(demand=self.arrays.demand * (1 - SERVED_TOLERANCE))
+
+    def shortfall(self, scenarios: Scenarios) -> Floats:
+        """Total demand less the most that can be delivered; zero where every sink is served within tolerance."""
+        from netrely.flow.kernel import shortfalls
+
+        out = np.empty(len(scenarios))
+        shortfalls(*self._state("contracted", scenarios), scenarios.start, scenarios.events, 1 / self._scale, out)
+        close = np.flatnonzero((out > 0) & (out <= 2 * SERVED_TOLERANCE * self._total))
+        if len(close):
+            doubtful, rest = scenarios.take(close), np.empty(len(close))
+            shortfalls(*self.lenient._state("contracted", doubtful), doubtful.start, doubtful.events, 1.0, rest)
+            out[close[rest == 0]] = 0
+        return out
+
+    def deliver(self, scenarios: Scenarios, *, demand: Floats | None = None, supply: Floats | None = None) -> Delivery:
+        """Shortfalls and cuts, with no tolerance. `demand` and `supply` are by node: one row, or one a scenario."""
+        return self._solve(scenarios, demand, supply, None)
+
+    def flows(
+        self,
+        scenarios: Scenarios,
+        *,
+        demand: Floats | None = None,
+        supply: Floats | None = None,
+        order: Ints | None = None,
+    ) -> Flows:
+        """Like `deliver`, but slower and with the flows. Nodes take what they can in `order`, along short paths."""
+        solved = self._solve(scenarios, demand, supply, np.arange(self.arrays.node_count) if order is None else order)
+        assert isinstance(solved, Flows)
+        return solved
+
+    def cuts(self, scenarios: Scenarios) -> Iterator[Cuts]:
+        """Violated cuts, with no tolerance: one or more for each scenario that is short, in parts of bounded size."""
+        from netrely.flow.kernel import violated_cuts
+
+        state, count = self._state("whole", scenarios), self.arrays.node_count
+        size, first = min(_CUT_BUFFER, len(scenarios) * count) + 2 * count, 0
+        while first < len(scenarios):
+            owners, start, nodes = np.empty(size, np.int64), np.zeros(size + 1, np.int64), np.empty(size, np.int32)
+            done, found = violated_cuts(*state, scenarios.start[first:], scenarios.events, owners, start, nodes)
+            yield Cuts(owners[:found] + first, start[: found + 1], nodes[: start[found]])
+            first += done
+
+    def _solve(
+        self, scenarios: Scenarios, demand: Floats | None, supply: Floats | None, order: Ints | None
+    ) -> Delivery:
+        from netrely.flow.kernel import deliveries
+
+        arrays, count, scale = self.arrays, len(scenarios), self._scale
+        demand, supply = self._rows(demand, arrays.demand, count), self._rows(supply, arrays.supply, count)
+        if demand.sum(axis=1).max(initial=0) * scale > 2.0**60:
+            return self.changed(demand=demand.max(axis=0))._solve(scenarios, demand, supply, order)
+        detailed, nodes = 0 if order is None else count, arrays.node_count
+        shortfall, short = np.empty(count, np.int64), np.empty((count, nodes), bool)
+        excess, flow = np.empty((detailed, nodes), np.int64), np.empty((detailed, arrays.edge_count), np.int64)
+        given, asked = offered(supply, scale), wanted(demand, scale)
+        state = self._state("whole" if order is None else "empty", scenarios)
+        turns = np.require(np.arange(nodes) if order is None else order, np.uint32, ("C", "W"))
+        if not np.array_equal(np.sort(turns), np.arange(nodes)):
+            raise ValueError("the order must hold each node number once")
+        deliveries(*state, scenarios.start, scenarios.events, given, asked, turns, shortfall, short, excess, flow)
+        if order is None:
+            return Delivery(shortfall / scale, short)
+        supplied = np.where(short & (excess <= 0), given, given - excess) / scale
+        supplied[self.down(scenarios)[:, :nodes]] = 0
+        return Flows(shortfall / scale, short, flow / scale, supplied, np.maximum(-excess, 0) / scale)
+
+    def down(self, scenarios: Scenarios) -> Bools:
+        """A row for each scenario, true for each component that has failed, by itself or by a common cause."""
+        components = len(self.arrays.ids)
+        failed = scenarios.matrix(components + len(self.causes))
+        for cause, members in enumerate(self.causes, start=components):
+            failed[:, members] |= failed[:, [cause]]
+        return failed[:, :components]
+
+    def _rows(self, given: Floats | None, default: Floats, count: int) -> Floats:
+        rows = np.ascontiguousarray(np.atleast_2d(default if given is None else given))
+        if rows.shape not in ((1, len(default)), (count, len(default))) or not (rows >= 0).all():
+            raise ValueError("give amounts of 0 or more for each node, in one row or in one for each scenario")
+        return rows
+
+    def _state(
+        self, form: Literal["contracted", "whole", "empty"], scenarios: Scenarios
+    ) -> tuple[Graph, Base, Workspace]:
+        from netrely.flow.kernel import workspace
+
+        # The kernel does not check its indices.
+        if scenarios.events.view(np.uint32).max(initial=0) >= len(self.arrays.ids) + len(self.causes):
+            raise InputError("a scenario holds an event that this system lacks", "Use scenarios made for this system.")
+        if form not in self._states:
+            graph = build_graph(self.arrays, self.causes, self._scale, contract=form == "contracted")
+            self._states[form] = graph, _base_flow(graph, () if form == "empty" else _STAGES)
+        graph, base = self._states[form]
+        held = self._local.__dict__
+        if form not in held:
+            held[form] = graph, base, workspace(graph, base)
+        return held[form]
+
+
+def _base_flow(graph: Graph, stages: Sequence[tuple[float, float]]) -> Base:
+    from netrely.flow.kernel import Base, balance
+
+    supply, excess = np.zeros((2, len(graph.first_arc) - 1), np.int64)
+    np.add.at(supply, graph.home, graph.supply)
+    np.subtract.at(excess, graph.home, graph.demand)
+    needed = min(1.0, graph.demand.sum(dtype=float) / max(supply.sum(dtype=float), 1.0))
+    room, released_supply, released_room = np.zeros_like(graph.limit), np.zeros_like(supply), np.zeros_like(graph.limit)
+    for spare_share, capacity_share in stages or [(1.0, 1.0)]:
+        now_supply = _share(supply, 1 - (1 - needed) * (1 - spare_share))
+        now_room = _share(graph.limit, capacity_share)
+        excess += now_supply - released_supply
+        room += now_room - released_room
+        released_supply, released_room = now_supply, now_room
+        if stages:
+            balance(graph, room, excess)
+    return Base(room, excess, np.flatnonzero(excess < 0).astype(np.uint32))
+
+
+def _share(amounts: Ints, share: float) -> Ints:
+    return amounts if share >= 1 else np.minimum((amounts * share).astype(np.int64), amounts)
+
+
+def _check_spread(arrays: Arrays) -> None:
+    sinks = arrays.sinks
+    smallest = int(sinks.demand.argmin())
+    total = float(np.sum(sinks.demand / 2**64)) * 2**64
+    if not (sinks.demand[smallest] >= total / limits.DEMAND_SPREAD and 1e-200 < total < 1e200):
+        problem = (
+            f"its demand of {sinks.demand[smallest]:g} is too small beside the total of {total:g} to judge within "
+            f"{SERVED_TOLERANCE:g} of itself (the limit on this spread is {limits.DEMAND_SPREAD:g})"
+        )
+        raise InputError(problem, "Check the units, or set that demand to 0.", f"node {sinks.ids[smallest]!r}")

@@ -1,0 +1,71 @@
+"""The hooks: one for each kind of plugin. Each returns providers, so the order of installation never matters."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pluggy
+
+hookspec = pluggy.HookspecMarker("netrely")
+hookimpl = pluggy.HookimplMarker("netrely")
+
+
+@dataclass(frozen=True)
+class Provider:
+    """A name for a plugin class.
+
+    `target` is the class, or `"module:Class"` so that it is imported only when a study uses it. `requires` names the
+    modules that must be installed for it to work.
+    """
+
+    name: str
+    target: str | type
+    requires: tuple[str, ...] = ()
+
+
+class Hooks:
+    """A plugin module implements any of these as functions marked with `@hookimpl`."""
+
+    @hookspec
+    def netrely_importers(self) -> Iterable[Provider]:
+        """`Importer` classes, for `format` in `[network]`, and for recognising files and objects."""
+        return ()
+
+    @hookspec
+    def netrely_failure_models(self) -> Iterable[Provider]:
+        """`FailureModel` classes, for `model` in `[[failure]]` and `[[common_cause]]`."""
+        return ()
+
+    @hookspec
+    def netrely_logics(self) -> Iterable[Provider]:
+        """`Logic` classes, for `logic`."""
+        return ()
+
+    @hookspec
+    def netrely_measures(self) -> Iterable[Provider]:
+        """`Measure` classes, for `name` in `[measure]`."""
+        return ()
+
+    @hookspec
+    def netrely_evaluators(self) -> Iterable[Provider]:
+        """`Evaluator` classes, for `evaluator` in `[measure]`."""
+        return ()
+
+    @hookspec
+    def netrely_sampling_methods(self) -> Iterable[Provider]:
+        """`Sampling` classes, for `method` in `[sampling]`."""
+        return ()
+
+    @hookspec
+    def netrely_design_spaces(self) -> Iterable[Provider]:
+        """`DesignSpace` classes, for `space` in `[[design.option]]`."""
+        return ()
+
+    @hookspec
+    def netrely_design_methods(self) -> Iterable[Provider]:
+        """`DesignMethod` classes, for `method` in `[design]`."""
+        return ()
+
+    @hookspec
+    def netrely_solvers(self) -> Iterable[Provider]:
+        """`Solver` classes, for `name` in `[solver]`."""
+        return ()

@@ -1,0 +1,71 @@
+"""Evaluators: whether a system works in a scenario."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from netrely.arrays import Bools, Floats
+from netrely.errors import InputError
+from netrely.options import Plugin
+from netrely.protocols.solver import Solver
+from netrely.scenarios import Scenarios
+from netrely.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Verdicts:
+    """For each scenario, whether the system works, and its shortfall if the evaluator gives one."""
+
+    works: Bools
+    shortfall: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Loss:
+    """For each scenario, the shortfall, and by how much it would rise with a unit more demand at each node."""
+
+    shortfall: Floats
+    marginal: Floats
+
+
+class Judge(ABC):
+    """An evaluator bound to one system. It pickles, and threads may share it."""
+
+    transport_model: ClassVar[bool] = False
+    """Whether the verdicts are those of flows within bounds alone, so that methods may reason on the graph itself."""
+
+    def __init__(self, system: System, solver: Solver) -> None:
+        self.system = system
+        self.solver = solver
+
+    @property
+    def monotone(self) -> bool:
+        """Whether one more failure can never help. Every shortcut that relies on that must ask."""
+        return False
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What a reader of the result should know about the model."""
+        return ()
+
+    @abstractmethod
+    def assess(self, scenarios: Scenarios) -> Verdicts:
+        """Judge each scenario. Raise `SolverError` rather than count an undecided one as failed."""
+
+    def loss(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Loss:
+        """Shortfalls under other demands and supplies, given by node in one row or in one for each scenario."""
+        raise InputError(f"{type(self).__name__} cannot judge other loads", "Use the max-flow or dc-flow evaluator.")
+
+    def shed(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Floats:
+        """What each sink of `Arrays.sinks` loses under the shedding rule, in a row for each scenario."""
+        raise InputError(f"{type(self).__name__} gives no results by sink", "Use the max-flow or dc-flow evaluator.")
+
+
+class Evaluator(Plugin):
+    """A model of what a damaged network can deliver."""
+
+    plugin_kind: ClassVar[str] = "evaluator"
+
+    @abstractmethod
+    def bind(self, system: System, solver: Solver) -> Judge:
+        """Prepare to judge this system, or refuse it with an `InputError`."""

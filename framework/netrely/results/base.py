@@ -1,0 +1,120 @@
+"""What every result has: a summary, tables, notices and provenance, as text, HTML, JSON and CSV."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pydantic import ConfigDict, Field, ValidationError
+
+from netrely.errors import InputError, suggest
+from netrely.files import read_text, write_atomically
+from netrely.options import explain
+from netrely.results import display
+from netrely.results.estimate import Estimate, Value
+
+FORMAT = 1
+RESULT_FILE = "result.json"
+Row = dict[str, Any]
+
+
+class Result(Value):
+    """The base of all results. A subclass sets a default for `kind` and adds its own keys."""
+
+    # A result saved by a plugin that is not installed here keeps all its keys.
+    model_config = ConfigDict(extra="allow")
+    _classes: ClassVar[dict[str, type["Result"]]] = {}
+
+    format: int = FORMAT
+    kind: str = "result"
+    title: str = ""
+    seconds: float = 0.0
+    notices: tuple[str, ...] = ()
+    provenance: dict[str, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        if (kind := cls.model_fields["kind"].default) != "result":
+            Result._classes.setdefault(kind, cls)
+
+    def summary(self) -> dict[str, Any]:
+        """The answer, as values by label. By default, each key that holds a number, text or an estimate."""
+        own = {key: _revived(value) for key, value in self if key not in Result.model_fields}
+        return {key: value for key, value in own.items() if isinstance(value, Estimate | int | float | str)}
+
+    def tables(self) -> dict[str, list[Row]]:
+        """The details, as named lists of rows. A cell may hold an estimate."""
+        return {}
+
+    def to_rows(self, table: str | None = None) -> list[Row]:
+        """One table as flat rows, fit for `pandas.DataFrame`: by default the first, or else the `summary`.
+
+        An estimate `x` becomes the columns `x`, `x_low` and `x_high`.
+        """
+        tables = {**self.tables(), "summary": [self.summary()]}
+        name = table or next(iter(tables))
+        if name not in tables:
+            raise InputError(f"this result has no table {name!r}", suggest(name, tables))
+        return [_flat(row) for row in tables[name]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of the JSON form."""
+        return json.loads(self.model_dump_json())
+
+    def to_json(self) -> str:
+        """Valid JSON, which `load_result` reads back."""
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def save(self, folder: str | Path) -> None:
+        """Write `result.json`, and a CSV file for each table, into a folder."""
+        from netrely.tables import write_table
+
+        write_atomically(Path(folder) / RESULT_FILE, self.to_json() + "\n")
+        for name in {"summary", *self.tables()}:
+            if rows := self.to_rows(name):
+                write_table(Path(folder) / f"{name}.csv", rows)
+
+    def __str__(self) -> str:
+        return display.as_text(self.title, self.summary(), self._shown_tables(), self.notices)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self.title, self.summary(), self._shown_tables(), self.notices)
+
+    def _shown_tables(self) -> dict[str, list[Row]]:
+        return self.tables()
+
+
+def load_result(path: str | Path) -> Result:
+    """Read a result from a JSON file, or from the folder that `save` or `--output` wrote."""
+    path = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    remedy = "Give a file that netrely wrote with --output or --json."
+    try:
+        content = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"this is not valid JSON ({error})", remedy, str(path)) from None
+    if not isinstance(content, dict) or not isinstance(content.get("format"), int):
+        raise InputError("this is not a netrely result", remedy, str(path))
+    if content["format"] > FORMAT:
+        raise InputError(f"the result has the newer format {content['format']}", "Upgrade netrely.", str(path))
+    try:
+        return Result._classes.get(str(content.get("kind")), Result).model_validate(content)
+    except ValidationError as error:
+        fault = explain(error, lambda _: ())
+        raise InputError(fault.problem, remedy, f"{path}, {fault.place}") from None
+
+
+def _revived(value: Any) -> Any:
+    return Estimate(**value) if isinstance(value, Mapping) and value.keys() == Estimate.model_fields.keys() else value
+
+
+def _flat(row: Row) -> Row:
+    flat = {}
+    for key, cell in row.items():
+        if isinstance(cell, Estimate):
+            flat.update({key: cell.value, f"{key}_low": cell.low, f"{key}_high": cell.high})
+        else:
+            flat[key] = "|".join(map(str, cell)) if isinstance(cell, list | tuple) else cell
+    return flat

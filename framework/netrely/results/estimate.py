@@ -1,0 +1,56 @@
+"""An estimate with its interval."""
+
+import math
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Value(BaseModel):
+    """An immutable part of a result. In JSON, an infinite number is the text "Infinity"."""
+
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
+
+
+class Estimate(Value):
+    """A value with its 95% interval, which has zero width when the value is exact.
+
+    It prints only the digits that mean something:
+
+    >>> print(Estimate(value=0.896612, low=0.896314, high=0.896910))
+    0.89661 (0.89631 to 0.89691)
+    """
+
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def exactly(cls, value: float) -> Self:
+        return cls(value=value, low=value, high=value)
+
+    @property
+    def half_width(self) -> float:
+        return 0.0 if self.low == self.high else (self.high - self.low) / 2
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        if self.low == self.high:
+            return f"{self.value:.12g}"
+        spread = self.half_width if math.isfinite(self.half_width) else abs(self.value) / 10
+        if not 0 < spread < math.inf:
+            return f"{self.value:.3g} ({self.low:.3g} to {self.high:.3g})"
+        last = math.floor(math.log10(spread)) - 1
+        value, low, high = (self._rounded(number, last) for number in (self.value, self.low, self.high))
+        return f"{value} ({low} to {high})"
+
+    @staticmethod
+    def _rounded(number: float, last: int) -> str:
+        """The number down to the decimal place of 10**last."""
+        if number == 0 or not math.isfinite(number):
+            return f"{number:g}"
+        if abs(number) < 1e-4:
+            return f"{number:.{max(math.floor(math.log10(abs(number))) - last, 0)}e}"
+        return f"{number:,.{min(max(-last, 0), 16)}f}"

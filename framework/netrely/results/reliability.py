@@ -1,0 +1,86 @@
+"""The results of inspecting a network, sampling it and measuring its reliability."""
+
+from typing import Any
+
+from netrely.errors import listing
+from netrely.results.base import Result, Row
+from netrely.results.estimate import Estimate, Value
+
+
+class Checkpoint(Value):
+    """The reliability after the first so many samples."""
+
+    samples: int
+    reliability: Estimate
+
+
+class ReliabilityResult(Result):
+    """The probability that the system works, the probability that it does not, and the mean shortfall."""
+
+    kind: str = "reliability"
+    reliability: Estimate
+    unreliability: Estimate
+    shortfall: Estimate | None
+    samples: int
+    exact: bool
+    convergence: tuple[Checkpoint, ...] = ()
+
+    def tables(self) -> dict[str, list[Row]]:
+        return {"summary": [self.summary()], "convergence": [dict(checkpoint) for checkpoint in self.convergence]}
+
+    def _shown_tables(self) -> dict[str, list[Row]]:
+        return {}
+
+
+class SampleFile(Result):
+    """A scenario file that was written."""
+
+    kind: str = "sample"
+    file: str
+    samples: int
+    distinct: int
+
+
+class ShortCut(Value):
+    """A set of nodes whose demand exceeds their supply plus the capacity of the edges into them."""
+
+    nodes: tuple[str, ...]
+    edges: tuple[str, ...]
+    demand: float
+    supply: float
+    capacity: float
+    short_by: float
+
+    def __str__(self) -> str:
+        inflow = f"{self.capacity:g} can enter over {listing(self.edges)}" if self.edges else "no edge leads in"
+        return (
+            f"the cut around {listing(self.nodes, 4)} is short by {self.short_by:g}: "
+            f"its demand is {self.demand:g}, its own supply is {self.supply:g}, and {inflow}"
+        )
+
+
+class Inspection(Result):
+    """What was read, and whether the network works with nothing failed. `supply` is None if it is unlimited."""
+
+    kind: str = "inspect"
+    counts: dict[str, int]
+    demand: float
+    supply: float | None
+    max_served: float
+    works: bool
+    can_fail: int
+    """How many components and common causes have a failure model."""
+    cuts: tuple[ShortCut, ...] = ()
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "demand": self.demand,
+            "supply": "unlimited" if self.supply is None else self.supply,
+            "max_served": self.max_served,
+            "works_intact": self.works,
+            "can_fail": self.can_fail,
+        }
+
+    def tables(self) -> dict[str, list[Row]]:
+        counts = [{"kind": kind, "count": count} for kind, count in self.counts.items()]
+        return {"components": counts, "short_cuts": [dict(cut) for cut in self.cuts]}

@@ -1,0 +1,38 @@
+"""Calling a solver, and not taking its word."""
+
+import numpy as np
+
+from netrely.arrays import Floats
+from netrely.errors import SolverError
+from netrely.interrupts import check_interrupt
+from netrely.program import Program, Solution
+from netrely.protocols.solver import Separator, Solver
+
+_MOST_VIOLATION = 1e-4
+
+
+def solve(
+    solver: Solver,
+    program: Program,
+    *,
+    time_limit: float | None = None,
+    gap: float = 0.0,
+    start: Floats | None = None,
+    lazy: Separator | None = None,
+) -> Solution:
+    """Solve a program, and raise `SolverError` if the point that comes back does not satisfy it."""
+    check_interrupt()
+    if time_limit is not None and time_limit <= 0:
+        return Solution("time-limit")
+    return checked(solver, program, solver.solve(program, time_limit=time_limit, gap=gap, start=start, lazy=lazy))
+
+
+def checked(solver: Solver, program: Program, solution: Solution) -> Solution:
+    """The solution, if its point satisfies the program."""
+    name = type(solver).__name__
+    if solution.point is None:
+        if solution.status == "optimal":
+            raise SolverError(f"{name} reported an optimum but gave no point. Try another solver.")
+    elif not np.isfinite(solution.point).all() or program.violation(solution.point) > _MOST_VIOLATION:
+        raise SolverError(f"{name} returned a point that breaks the program's constraints. Try another solver.")
+    return solution

@@ -1,0 +1,1 @@
+"""Study files: from TOML to objects."""

@@ -1,0 +1,110 @@
+"""From the text of a study, and the flags that override it, to validated tables."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from netrely import limits
+from netrely.errors import InputError, nearest, suggest
+from netrely.files import read_text
+from netrely.options import explain
+from netrely.registry import registry
+from netrely.study.schema import Open, StudyFile, keys_at
+
+OVERRIDES = {
+    "sampling": ("sampling", "method"),
+    "samples": ("sampling", "samples"),
+    "seed": ("sampling", "seed"),
+    "tolerance": ("sampling", "tolerance"),
+    "scenarios": ("sampling", "file"),
+    "measure": ("measure", "name"),
+    "evaluator": ("measure", "evaluator"),
+    "solver": ("solver", "name"),
+    "method": ("design", "method"),
+    "budgets": ("design", "budgets"),
+    "target": ("design", "target"),
+    "gap": ("design", "gap"),
+    "time_limit": ("design", "time_limit"),
+    "validation_samples": ("design", "validation_samples"),
+}
+# What an override makes void: the study's setting would contradict it.
+_DISPLACES = {
+    "sampling": ("file",),
+    "samples": ("file", "tolerance"),
+    "tolerance": ("file", "samples"),
+    "scenarios": ("method", "samples", "tolerance"),
+    "budgets": ("target",),
+    "target": ("budgets",),
+}
+# Choosing another plugin keeps only the keys that are not the old one's options.
+_KEEPS = {"sampling": ("samples", "seed", "tolerance"), "scenarios": ("seed",), "measure": ("evaluator",), "solver": ()}
+
+
+def read_study(path: Path, overrides: Mapping[str, Any]) -> StudyFile:
+    study = _validate(_parse(read_text(path, limits.STUDY_BYTES)))
+    given = {key: value for key, value in overrides.items() if value is not None}
+    for key in given.keys() - OVERRIDES.keys():
+        raise InputError(f"unknown override {key!r}", suggest(key, OVERRIDES))
+    if "scenarios" in given:
+        given["scenarios"] = str(Path(given["scenarios"]).absolute())
+    tables = {name: getattr(study, name).model_dump(exclude_unset=True) for name, _ in OVERRIDES.values()}
+    for flag, value in given.items():
+        name, key = OVERRIDES[flag]
+        replaced = flag in _KEEPS and value != getattr(getattr(study, name), key)
+        tables[name] = {
+            own: setting
+            for own, setting in tables[name].items()
+            if own not in _DISPLACES.get(flag, ()) and (not replaced or own in _KEEPS[flag])
+        }
+    for flag, value in given.items():
+        name, key = OVERRIDES[flag]
+        tables[name][key] = value
+    try:
+        return _validate({**dict(study), **tables})
+    except InputError as error:
+        flag = next((flag for flag in given if error.place.startswith(", ".join(OVERRIDES[flag]))), None)
+        raise InputError(error.problem, error.remedy, f"--{flag.replace('_', '-')}" if flag else error.place) from None
+
+
+def create(kind: type[Any], name: str, table: Open, folder: Path, **options: Any) -> Any:
+    """The plugin that a table names, with the table's further keys as its options."""
+    if "name" in table.rest:
+        raise InputError("unknown key 'name'", suggest("name", type(table).model_fields))
+    try:
+        return registry().create(kind, {**table.rest, **options, "name": name}, folder)
+    except InputError as error:
+        for key in table.rest:  # it may be a misspelling of one of the table's own keys
+            if error.problem == f"unknown key {key!r}" and (match := nearest(key, type(table).model_fields, 0.7)):
+                raise InputError(error.problem, f"Did you mean {match!r}?", error.place) from None
+        raise
+
+
+def _parse(text: str) -> dict[str, Any]:
+    too_deep = InputError(f"the study is nested more than {limits.NESTING} deep", "Flatten it.")
+    try:
+        content = tomllib.loads(text)
+    except ValueError as error:
+        remedy = 'Mend that line. Text needs straight quotes, and a path needs / or single quotes, as in "data/a.csv".'
+        raise InputError(f"this is not valid TOML: {error}", remedy) from None
+    except RecursionError:
+        raise too_deep from None
+    level: list[Any] = [content]
+    for _ in range(2 * limits.NESTING):  # a nested logic is a table within a list
+        level = [inner for outer in level for inner in _children(outer) if isinstance(inner, dict | list)]
+    if level:
+        raise too_deep
+    return content
+
+
+def _children(container: dict[str, Any] | list[Any]) -> Any:
+    return container.values() if isinstance(container, dict) else container
+
+
+def _validate(content: dict[str, Any]) -> StudyFile:
+    try:
+        return StudyFile.model_validate(content)
+    except ValidationError as error:
+        raise explain(error, keys_at) from None

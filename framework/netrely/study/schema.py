@@ -1,0 +1,153 @@
+"""The keys of a study file. Keys that are not listed here are options of the plugin that the table names."""
+
+import typing
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool
+
+from netrely import limits
+from netrely.options import Count, Fraction, NonNegative, Positive, Seed
+
+Named = str | dict[str, Any]
+Select = Annotated[dict[str, Any], Field(description="Keys that must all match: type, role, kind, id or an attribute.")]
+Rows = Annotated[str | list[dict[str, Any]], Field(description="A list of tables, or the path of a CSV or xlsx file.")]
+
+
+class Closed(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class Open(Closed):
+    model_config = ConfigDict(extra="allow")
+
+    @property
+    def rest(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class SetTable(Open):
+    """Attributes to overwrite."""
+
+    select: Select | None = None
+    table: str | None = None
+    """A table with an `id` column, whose other columns are the attributes."""
+
+
+class NetworkTable(Closed):
+    """The network: a `file`, or `nodes` and `edges`."""
+
+    file: str | None = None
+    format: Named | None = None
+    """The importer, where the file's suffix and content do not tell."""
+    nodes: Rows | None = None
+    edges: Rows | None = None
+    directed: StrictBool = False
+    """Whether edges are directed unless they say otherwise."""
+    implicit_nodes: StrictBool = False
+    """Whether an edge may name a node that is not listed."""
+    set: list[SetTable] = []
+
+
+class FailureTable(Open):
+    """A failure model, for the components that `select` matches or that `table` lists."""
+
+    model: str
+    select: Select | None = None
+    table: str | None = None
+    """A table with an `id` column and a column for each parameter."""
+    per: str | None = None
+    """The attribute, such as a length, of which the model describes one unit."""
+
+
+class CommonCauseTable(Open):
+    """An event that takes all the selected components down."""
+
+    id: Annotated[str, Field(min_length=1)]
+    select: Select
+    model: str
+
+
+class SamplingTable(Open):
+    """Where scenarios come from."""
+
+    method: str = "monte-carlo"
+    samples: Annotated[Count, Field(le=limits.SAMPLES)] | None = None
+    seed: Seed = 0
+    tolerance: Positive | None = None
+    """Stop once the interval's half-width is this small."""
+    file: str | None = None
+    """A scenario file, in place of sampling."""
+
+
+class MeasureTable(Open):
+    """What is measured, and how a scenario is judged."""
+
+    name: str = "reliability"
+    evaluator: Named = "max-flow"
+
+
+class SolverTable(Open):
+    """The solver, with an engine after a colon."""
+
+    name: str | None = None
+    options: dict[str, Any] = {}
+    """Passed through to the engine."""
+
+
+class BudgetRange(Closed):
+    """Evenly spaced budgets, both ends included."""
+
+    start: NonNegative = 0.0
+    stop: NonNegative
+    count: Annotated[Count, Field(le=limits.BUDGETS)]
+
+
+class OptionTable(Open):
+    """Something that can be bought."""
+
+    space: str
+    select: Select
+
+
+class DesignTable(Closed):
+    """The design problem."""
+
+    budgets: list[NonNegative] | BudgetRange | None = None
+    target: Fraction | None = None
+    """In place of budgets: the reliability to reach as cheaply as possible."""
+    method: Named = "search"
+    gap: Fraction | None = None
+    """How far below the bound, in reliability, a design may stop."""
+    time_limit: Positive | None = None
+    """Seconds for each budget."""
+    validation_samples: Annotated[Count, Field(le=limits.SAMPLES)] = 100_000
+    option: list[OptionTable] = []
+
+
+class StudyFile(Closed):
+    """A netrely study."""
+
+    title: str = ""
+    horizon: NonNegative | None = None
+    """The time at which the system is judged, in the failure models' unit."""
+    logic: Named = "all"
+    """Which sets of served sinks count as working: a name, or a table of `name` and options."""
+    network: NetworkTable
+    failure: list[FailureTable] = []
+    common_cause: list[CommonCauseTable] = []
+    sampling: SamplingTable = SamplingTable()
+    measure: MeasureTable = MeasureTable()
+    solver: SolverTable = SolverTable()
+    design: DesignTable = DesignTable()
+
+
+def keys_at(location: Sequence[str | int]) -> Iterable[str]:
+    """The keys that the table at this location allows."""
+    model: Any = StudyFile
+    for key in location:
+        if isinstance(key, str) and key in model.model_fields:
+            annotation = model.model_fields[key].annotation
+            candidates = (annotation, *typing.get_args(annotation))
+            model = next((c for c in candidates if isinstance(c, type) and issubclass(c, BaseModel)), model)
+    return model.model_fields

@@ -1,0 +1,96 @@
+"""The built-in providers, registered through the same hooks and entry point as any other plugin's."""
+
+from netrely.plugin import Provider, hookimpl
+
+
+def _providers(subpackage: str, classes: dict[str, str]) -> list[Provider]:
+    return [Provider(name, f"netrely_plugins.{subpackage}:{cls}") for name, cls in classes.items()]
+
+
+@hookimpl
+def netrely_importers() -> list[Provider]:
+    return _providers(
+        "importers",
+        {
+            "matpower": "Matpower",
+            "pandapower": "Pandapower",
+            "networkx": "NetworkX",
+            "graphml": "GraphML",
+            "node-link": "NodeLink",
+        },
+    )
+
+
+@hookimpl
+def netrely_failure_models() -> list[Provider]:
+    return _providers(
+        "failures",
+        {
+            "exponential": "Exponential",
+            "weibull": "Weibull",
+            "probability": "Probability",
+            "repairable": "Repairable",
+            "scipy": "SciPy",
+        },
+    )
+
+
+@hookimpl
+def netrely_logics() -> list[Provider]:
+    return _providers(
+        "logic",
+        {
+            "all": "AllSinks",
+            "subset": "Subset",
+            "at-least": "AtLeast",
+            "demand-share": "DemandShare",
+            "all-of": "AllOf",
+            "any-of": "AnyOf",
+            "flow-share": "FlowShare",
+        },
+    )
+
+
+@hookimpl
+def netrely_measures() -> list[Provider]:
+    return _providers(
+        "measures",
+        {
+            "reliability": "Reliability",
+            "importance": "Importance",
+            "lifetime": "Lifetime",
+            "adequacy": "Adequacy",
+            "n-1": "SingleOutages",
+        },
+    )
+
+
+@hookimpl
+def netrely_evaluators() -> list[Provider]:
+    return _providers("evaluators", {"max-flow": "MaxFlow", "program": "FlowProgram", "dc-flow": "DcFlow"})
+
+
+@hookimpl
+def netrely_sampling_methods() -> list[Provider]:
+    return _providers("sampling", {"monte-carlo": "MonteCarlo", "exact": "Exact", "rare-event": "RareEvent"})
+
+
+@hookimpl
+def netrely_design_spaces() -> list[Provider]:
+    return _providers("spaces", {"capacity": "Capacity", "build": "Build", "minimum": "Minimum"})
+
+
+@hookimpl
+def netrely_design_methods() -> list[Provider]:
+    classes = {"search": "Search", "cuts": "Cuts", "extensive": "Extensive", "relaxation": "Relaxation"}
+    return _providers("methods", classes)
+
+
+@hookimpl
+def netrely_solvers() -> list[Provider]:
+    return [
+        Provider("highs", "netrely_plugins.solvers:Highs", requires=("highspy",)),
+        Provider("ortools", "netrely_plugins.solvers:OrTools", requires=("ortools",)),
+        Provider("pyomo", "netrely_plugins.solvers:Pyomo", requires=("pyomo",)),
+        Provider("scipy", "netrely_plugins.solvers:SciPy", requires=("scipy",)),
+    ]

@@ -1,0 +1,5 @@
+"""Evaluators."""
+
+from netrely.plugin import FlowProgram, MaxFlow
+
+__all__ = ["FlowProgram", "MaxFlow"]

@@ -1,0 +1,7 @@
+"""Failure models."""
+
+from netrely_plugins.failures.distributions import SciPy
+from netrely_plugins.failures.lifetimes import Exponential, Weibull
+from netrely_plugins.failures.steady import Probability, Repairable
+
+__all__ = ["Exponential", "Probability", "Repairable", "SciPy", "Weibull"]

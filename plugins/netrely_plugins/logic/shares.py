@@ -1,0 +1,35 @@
+"""Logics that ask for a share of the intact network's demand."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Fraction, Ints, Logic, ProgramBuilder, Requirement, Sinks
+
+_ROW_SCALE = 1000.0  # so that a solver's absolute tolerance is a small share of the demand
+
+
+class DemandShare(Logic):
+    """Whole sinks are served that add up to a `fraction` of total demand."""
+
+    fraction: Fraction
+
+    def accepts(self, sinks: Sinks, served: Floats) -> Bools:
+        counted = served if self.divisible else served >= 1
+        if self.fraction == 1:
+            return (counted >= 1 - SERVED_TOLERANCE).all(axis=1)
+        return (counted * sinks.demand).sum(axis=1) >= self.fraction * sinks.demand.sum() * (1 - SERVED_TOLERANCE)
+
+    def constrain(self, sinks: Sinks, program: ProgramBuilder, served: Ints, works: int) -> None:
+        shares = np.append(sinks.demand / sinks.demand.sum(), -self.fraction)
+        program.row([*served, works], shares * _ROW_SCALE, lower=0)
+
+    def requirement(self, sinks: Sinks) -> Requirement | None:
+        is_flow = self.divisible or self.fraction in (0, 1)
+        return Requirement(np.ones(len(sinks), dtype=bool), self.fraction) if is_flow else None
+
+
+class FlowShare(DemandShare):
+    """A `fraction` of total demand is delivered, sinks being divisible."""
+
+    divisible: ClassVar[bool] = True

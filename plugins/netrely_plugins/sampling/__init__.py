@@ -1,0 +1,5 @@
+"""Sampling methods."""
+
+from netrely.plugin import MonteCarlo
+
+__all__ = ["MonteCarlo"]
