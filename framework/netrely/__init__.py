@@ -12,6 +12,7 @@ from netrely.components import Edge, Node
 from netrely.errors import InputError, NetrelyError, PluginError, SolverError
 from netrely.network import Network
 from netrely.registry import register_plugin
+from netrely.results.adequacy import AdequacyResult, OutageResult
 from netrely.results.base import Result, load_result
 from netrely.results.design import Comparison, Design, DesignPoint, DesignResult
 from netrely.results.estimate import Estimate
@@ -29,6 +30,7 @@ from netrely.tables import (
 )
 
 __all__ = [
+    "AdequacyResult",
     "Comparison",
     "Design",
     "DesignPoint",
@@ -40,6 +42,7 @@ __all__ = [
     "NetrelyError",
     "Network",
     "Node",
+    "OutageResult",
     "PluginError",
     "ReliabilityResult",
     "Result",

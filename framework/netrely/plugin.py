@@ -24,6 +24,7 @@ from netrely.protocols.logic import AllSinks, Logic, Requirement
 from netrely.protocols.measure import Measure
 from netrely.protocols.sampling import Answer, Blocks, Run, Sampling, Schedule
 from netrely.protocols.solver import Capabilities, Separator, Session, Solver
+from netrely.results.adequacy import AdequacyResult, Outage, OutageResult, SinkAdequacy
 from netrely.results.base import Result
 from netrely.results.estimate import Estimate
 from netrely.results.reliability import Checkpoint, ReliabilityResult
@@ -35,6 +36,7 @@ from netrely.tally import Tally
 
 __all__ = [
     "SERVED_TOLERANCE",
+    "AdequacyResult",
     "AllSinks",
     "Answer",
     "Arrays",
@@ -69,6 +71,8 @@ __all__ = [
     "Network",
     "Node",
     "NonNegative",
+    "Outage",
+    "OutageResult",
     "Planner",
     "PluginError",
     "Positive",
@@ -87,6 +91,7 @@ __all__ = [
     "Seed",
     "Separator",
     "Session",
+    "SinkAdequacy",
     "Sinks",
     "Solution",
     "Solver",

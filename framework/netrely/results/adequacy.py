@@ -1,0 +1,88 @@
+"""A planner's results: loss of load over a period, and the table of single outages."""
+
+from typing import Any
+
+from netrely.results.base import Result, Row
+from netrely.results.estimate import Estimate, Value
+
+
+class SinkAdequacy(Value):
+    """One sink's part under the shedding rule. `demand` is its peak, before the profile scales it."""
+
+    demand: float
+    lolp: Estimate
+    lole_hours: Estimate
+    eens: Estimate
+
+
+class AdequacyResult(Result):
+    """Loss of load over the `hours` of a profile. `units` has the unit of each index.
+
+    `lolp` is the expected share of hours with a shortfall and `lole_hours` their expected number. `lole_days` is the
+    expected number of 24-hour blocks with any. `eens` is the expected energy not served, out of the `energy` demanded;
+    that of the `sinks` adds up to it.
+    """
+
+    kind: str = "adequacy"
+    lolp: Estimate
+    lole_hours: Estimate
+    lole_days: Estimate
+    eens: Estimate
+    sinks: dict[str, SinkAdequacy]
+    hours: int
+    energy: float
+    units: dict[str, str]
+    samples: int
+    exact: bool
+
+    def tables(self) -> dict[str, list[Row]]:
+        """The sinks, with the most unserved energy first, and the indices with their units."""
+        ranked = sorted(self.sinks.items(), key=lambda item: (-item[1].eens.value, item[0]))
+        indices = [{"index": name, "estimate": getattr(self, name), "unit": unit} for name, unit in self.units.items()]
+        return {"sinks": [{"id": name, **dict(sink)} for name, sink in ranked], "indices": indices}
+
+    def summary(self) -> dict[str, Any]:
+        keys = ("lolp", "lole_hours", "lole_days", "eens", "hours", "energy", "samples", "exact")
+        return {key: getattr(self, key) for key in keys}
+
+    def _shown_tables(self) -> dict[str, list[Row]]:
+        return {"sinks": self.tables()["sinks"]}
+
+
+class Outage(Value):
+    """One component or common cause down alone. `probability` is that of its being down, if it has one of its own."""
+
+    id: str
+    kind: str
+    works: bool
+    shortfall: float | None
+    probability: float | None = None
+
+
+class OutageResult(Result):
+    """The N-1 table: each single outage, the worst first, beside the intact network."""
+
+    kind: str = "n-1"
+    outages: tuple[Outage, ...]
+    works_intact: bool
+    shortfall_intact: float | None
+
+    @property
+    def secure(self) -> bool:
+        """Whether the system works when intact and after every outage in the table."""
+        return self.works_intact and all(outage.works for outage in self.outages)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "secure": self.secure,
+            "outages_tried": len(self.outages),
+            "outages_failing": sum(not outage.works for outage in self.outages),
+            "works_intact": self.works_intact,
+            "shortfall_intact": self.shortfall_intact,
+        }
+
+    def tables(self) -> dict[str, list[Row]]:
+        return {"outages": [dict(outage) for outage in self.outages]}
+
+    def _shown_tables(self) -> dict[str, list[Row]]:
+        return {"outages_with_loss": [dict(outage) for outage in self.outages if outage.shortfall or not outage.works]}
