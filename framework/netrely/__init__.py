@@ -16,6 +16,8 @@ from netrely.results.adequacy import AdequacyResult, OutageResult
 from netrely.results.base import Result, load_result
 from netrely.results.design import Comparison, Design, DesignPoint, DesignResult
 from netrely.results.estimate import Estimate
+from netrely.results.importance import ImportanceResult
+from netrely.results.lifetime import LifetimeResult
 from netrely.results.reliability import Inspection, ReliabilityResult
 from netrely.scenarios import Scenarios
 from netrely.study.study import Study
@@ -37,8 +39,10 @@ __all__ = [
     "DesignResult",
     "Edge",
     "Estimate",
+    "ImportanceResult",
     "InputError",
     "Inspection",
+    "LifetimeResult",
     "NetrelyError",
     "Network",
     "Node",

@@ -27,6 +27,8 @@ from netrely.protocols.solver import Capabilities, Separator, Session, Solver
 from netrely.results.adequacy import AdequacyResult, Outage, OutageResult, SinkAdequacy
 from netrely.results.base import Result
 from netrely.results.estimate import Estimate
+from netrely.results.importance import CapacityCut, CutSet, EventImportance, ImportanceResult
+from netrely.results.lifetime import CurvePoint, LifetimeResult
 from netrely.results.reliability import Checkpoint, ReliabilityResult
 from netrely.scenarios import Scenarios
 from netrely.solving import solve
@@ -43,19 +45,24 @@ __all__ = [
     "Blocks",
     "Bools",
     "Capabilities",
+    "CapacityCut",
     "Checkpoint",
     "Component",
     "Count",
+    "CurvePoint",
+    "CutSet",
     "Decision",
     "DesignMethod",
     "DesignSpace",
     "Edge",
     "Estimate",
     "Evaluator",
+    "EventImportance",
     "FailureModel",
     "Floats",
     "FlowProgram",
     "Fraction",
+    "ImportanceResult",
     "Importer",
     "IndependentModel",
     "InputError",
@@ -63,6 +70,7 @@ __all__ = [
     "JointModel",
     "Judge",
     "LifetimeModel",
+    "LifetimeResult",
     "Logic",
     "Loss",
     "MaxFlow",

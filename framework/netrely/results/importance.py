@@ -1,0 +1,74 @@
+"""The result of asking what a system's reliability hangs on."""
+
+from typing import Any, Literal
+
+from netrely.errors import listing
+from netrely.results.base import Result, Row
+from netrely.results.estimate import Estimate, Value
+
+
+class EventImportance(Value):
+    """How much one component or common cause matters. A ratio is None where it is 0/0, and may be infinite."""
+
+    probability: float
+    """That this event has happened by the horizon."""
+    birnbaum: Estimate
+    criticality: Estimate | None
+    achievement_worth: Estimate | None
+    reduction_worth: Estimate | None
+
+
+class CutSet(Value):
+    """Components and common causes that fail the system together, of which none can be left out."""
+
+    components: tuple[str, ...]
+    probability: float
+    """That all of them are down."""
+    lacks: Literal["connection", "capacity"]
+    """`capacity` if the system would still work with unlimited edges and sources."""
+
+
+class CapacityCut(Value):
+    """Nodes that stay connected but cannot get enough: the `edges` into them and their own `sources` are full."""
+
+    nodes: tuple[str, ...]
+    edges: tuple[str, ...]
+    sources: tuple[str, ...]
+    after: tuple[str, ...]
+    """The likeliest cut set that leaves these nodes short."""
+    short_by: float
+    """How much they lack after that cut set."""
+    probability: float
+    """That the cut set `after` is down."""
+
+
+class ImportanceResult(Result):
+    """The importance of each event by id, most critical first, and the minimal cut sets, likeliest first."""
+
+    kind: str = "importance"
+    unreliability: Estimate
+    importance: dict[str, EventImportance]
+    cut_sets: tuple[CutSet, ...] = ()
+    cut_sets_complete: bool = False
+    """Whether the system has no minimal cut set but these."""
+    single_points: tuple[str, ...] = ()
+    """Every event that fails the system on its own, likeliest first."""
+    capacity_cuts: tuple[CapacityCut, ...] = ()
+    samples: int = 0
+    exact: bool = False
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "unreliability": self.unreliability,
+            "single_points": listing(self.single_points) if self.single_points else "none",
+            "cut_sets_complete": self.cut_sets_complete,
+            "samples": self.samples,
+            "exact": self.exact,
+        }
+
+    def tables(self) -> dict[str, list[Row]]:
+        return {
+            "importance": [{"id": name, **dict(figures)} for name, figures in self.importance.items()],
+            "cut_sets": [dict(cut) for cut in self.cut_sets],
+            "capacity_cuts": [dict(cut) for cut in self.capacity_cuts],
+        }
