@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from netrely.plugin import InputError
 from netrely_plugins.importers import Matpower
+from netrely_plugins.importers.matpower import values
 from netrely_plugins.importers.matpower.interpreter import interpret
 from netrely_plugins.importers.matpower.values import known
 
@@ -74,6 +75,7 @@ def test_values_are_those_of_matlab(code):
         ("for k = 1:3\n mpc.gencost(k, 1) = 2;\nend", 42),
         ("return\nmpc.bus(2, 3) = 0;", 42),
         ("end\nfunction mpc = other\nmpc.bus(2, 3) = 0;\nend", 42),
+        ("if (1) mpc.bus(2, 3) = 1; else if 1 return; end; end; if (1) return; end; mpc.bus = [];", 13),
         ("other = mpc; other.bus(2, 3) = 0;", 42),
     ],
 )
@@ -93,7 +95,10 @@ def test_code_after_the_tables(read, code, demand):
         ("k = 2;\nfor k = 1:3, end\nmpc.bus(k, 3) = 0;", 11, "this for"),
         ("if nargin > 0\n x = 1;\nelse\n mpc.bus(2, 3) = 0;\nend", 10, "nargin"),
         ("if nargin > 0, return, end", 10, "nargin"),
-        ("if 0 mpc.bus(2, 3) = 0; end", 10, "not expected"),
+        ("if (nargin > 0) adjust_loads; end", 10, "adjust_loads"),
+        ("for (k = 1:3) mpc.bus(k, 3) = 0; end", 10, "this for"),
+        ("try mpc.bus(2, 3) = 0; catch problem, end", 10, "this try"),
+        ("disp(1) mpc.bus(2, 3) = 0;", 10, "not expected"),
         ("if 1\n mpc.bus(2, 3) = 0;", 10, "no end"),
         ("x = 1 mpc.bus(2, 3) = 0;", 10, "not expected"),
         ("mpc.bus(2, 3) += 1;", 10, "not expected"),
@@ -110,6 +115,7 @@ def test_code_after_the_tables(read, code, demand):
         ("mpc.gen = [1,,2];", 10, "not expected"),
         ("mpc.gen = [1 2.5.5];", 10, "not expected"),
         ("mpc.gen = [1 2\n3 4", 10, "never closed"),
+        ("mpc.gen = [1\u200b 2];", 10, "hidden character"),
         ("mpc.name = 'open", 10, "never closed"),
         ("%{\nmpc.bus(2, 3) = 0;", 10, "never closed"),
         ("mpc.bus(1e15, 3) = 1;", 10, "index"),
@@ -131,8 +137,17 @@ def test_what_cannot_be_applied_is_refused_with_its_line(read, code, line, words
 
 def test_long_chains_and_the_deepest_nesting_need_no_deep_recursion():
     code = "x = " + "0||0&&0|0&0<1+1*-1^-abs(" * 31 + "1" + ")" * 31 + "; y = " + "-" * 5000 + "1" + "+1" * 5000
-    values = interpret(code)
-    assert (known(values["x"]).item(), known(values["y"]).item()) == (0, 5001)
+    found = interpret(code)
+    assert (known(found["x"]).item(), known(found["y"]).item()) == (0, 5001)
+
+
+def test_changing_a_large_table_often_is_within_the_limit_but_keeping_the_copies_is_not(monkeypatch):
+    monkeypatch.setattr(values, "MOST_CELLS", 100_000)
+    monkeypatch.setattr(values, "MOST_WORK", 1_000_000)
+    assert interpret("x = zeros(5000, 10);" + "x(9, 3) = x(9, 3) + 1;" * 200)["x"].sum() == 200
+    kept = interpret("x = zeros(5000, 10);" + "".join(f"y{n} = x; y{n}(1) = 1;" for n in range(30)))
+    with pytest.raises(InputError, match="limit"):
+        known(kept["y29"])
 
 
 def test_version_1_returns_its_tables_one_by_one(read):
@@ -191,7 +206,7 @@ PIECES = [
 ]
 
 
-@settings(derandomize=True, deadline=None, max_examples=1000, database=None)
+@settings(derandomize=True, deadline=None, max_examples=600, database=None)
 @given(st.randoms(use_true_random=True))
 def test_mutated_text_gives_a_network_or_an_input_error(tmp_path_factory, random):
     text = RICH

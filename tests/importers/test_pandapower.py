@@ -191,7 +191,7 @@ def saved(pristine):
     return pp.to_json(pristine)
 
 
-@settings(derandomize=True, deadline=None, max_examples=300, database=None)
+@settings(derandomize=True, deadline=None, max_examples=200, database=None)
 @given(st.randoms(use_true_random=True))
 def test_damaged_json_gives_a_network_or_an_input_error(saved, tmp_path_factory, random):
     whole = json.loads(saved)

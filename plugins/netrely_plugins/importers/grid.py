@@ -19,6 +19,8 @@ DC_LOSSES = "A DC line's losses are ignored"
 SHUNT_LOSSES = "The active power of shunts is not counted as demand"
 PLACEHOLDER = "A rating that looks like a placeholder for an unknown one is taken as written"
 PLACEHOLDER_MVA = (9900.0, 9999.0, 99999.0)
+_GREATEST_POWER = 1e100
+"""Far above any placeholder, and low enough that no sum overflows."""
 
 
 class Grid:
@@ -88,6 +90,8 @@ class Grid:
         return Network(self._bus_nodes + self._units, self._links + self._feeders, notices=self._notices + counted)
 
     def _add_unit(self, id: str, kind: str, bus: str, power: float, supplies: bool, attributes: dict[str, Any]) -> None:
+        if _GREATEST_POWER < power < math.inf:
+            raise InputError(f"the power is {power:g} MW", "Give a real figure, or Inf for an unlimited supply.", id)
         region = self.buses[bus]
         attributes["bus"] = bus
         for name in ("area", "zone"):

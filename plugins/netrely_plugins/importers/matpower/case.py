@@ -25,7 +25,7 @@ _REFUSED = {
         ("bus3p", "line3p", "load3p", "gen3p", "xfmr3p", "buslink"),
         ("a three-phase grid", "Give its single-phase equivalent."),
     ),
-    "switch": ("switches", "Write each closed switch as a branch, and remove the table."),
+    "switch": ("a table of switches", "Write each closed switch as a branch, and remove the table."),
 }
 
 
@@ -105,7 +105,7 @@ def network_of(case: Mapping[str, Any]) -> Network:
 def _check_fields(case: Mapping[str, Any]) -> None:
     for name, (content, remedy) in _REFUSED.items():
         if name in case and not (isinstance(case[name], np.ndarray) and not case[name].size):
-            problem = f"the case holds {content}, which is not read, and leaving that out would change the answer"
+            problem = f"the case holds {content}, which is not read, and leaving that out could change the answer"
             raise InputError(problem, remedy, f"mpc.{name}")
     version = known(case.get("version", "2"))
     if isinstance(version, np.ndarray) and version.size == 1:

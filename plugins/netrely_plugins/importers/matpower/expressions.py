@@ -16,7 +16,6 @@ from netrely_plugins.importers.matpower.values import (
     Subscript,
     known,
     matrix,
-    numbers,
     scalar,
     single,
     truth,
@@ -113,8 +112,8 @@ class Expression:
             else:
                 value = matrix(value).T
         for symbol in reversed(signs):
-            self._calculator.spend(matrix(value).size)
-            value = ~truth(value) if symbol in "~!" else numbers(value) * (-1 if symbol == "-" else 1)
+            value = self._calculator.scan(value)
+            value = ~truth(value) if symbol in "~!" else value * (-1 if symbol == "-" else 1)
         return value
 
     def _primary(self) -> Any:

@@ -83,16 +83,13 @@ def call(name: str, arguments: Sequence[Any], calculator: Calculator) -> Any:
         case "size", [values, axis] if scalar(axis) in (1, 2):
             return single(matrix(values).shape[int(scalar(axis)) - 1])
         case _, [values] if name in _OF_EACH_CELL:
-            calculator.spend(matrix(values).size)
-            return real(_OF_EACH_CELL[name], numbers(values))
+            return real(_OF_EACH_CELL[name], calculator.scan(values))
         case _, [values] if name in _OF_EACH_COLUMN and matrix(values).size:
-            calculator.spend(values.size)
-            return _OF_EACH_COLUMN[name].reduce(numbers(values), axis=int(len(values) == 1), keepdims=True)
+            return _OF_EACH_COLUMN[name].reduce(calculator.scan(values), axis=int(len(values) == 1), keepdims=True)
         case "min" | "max", [left, right]:
-            return calculator.elementwise(_OF_EACH_COLUMN[name], numbers(left), numbers(right))
+            return calculator.elementwise(_OF_EACH_COLUMN[name], calculator.scan(left), calculator.scan(right))
         case "find", [values]:
-            calculator.spend(matrix(values).size)
-            found = np.flatnonzero(values.ravel(order="F"))[:, None] + 1.0
+            found = np.flatnonzero(calculator.scan(values).ravel(order="F"))[:, None] + 1.0
             return found.T if len(values) == 1 else found
         case "ismember", [values, among]:
             calculator.spend(4 * (matrix(values).size + matrix(among).size))

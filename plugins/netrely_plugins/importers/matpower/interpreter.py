@@ -6,13 +6,14 @@ stops the reading exactly when the grid depends on it.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from netrely.plugin import InputError, limits
 from netrely_plugins.importers.matpower.expressions import Expression
 from netrely_plugins.importers.matpower.functions import INDEX_FUNCTIONS
+from netrely_plugins.importers.matpower.syntax import Target, check_separators, parts, sides, target_of
 from netrely_plugins.importers.matpower.tokens import Token, refuse, statements
 from netrely_plugins.importers.matpower.values import Calculator, Unknown, known, matrix, single, truth, unsupported
 
@@ -24,13 +25,6 @@ _ENDS = ("end", "endfunction", "endif", "endfor", "endwhile", "endswitch", "end_
 _HARMLESS = ("disp", "display", "fprintf", "printf", "warning", "clc", "format")
 _RUNS_TEXT = ("eval", "evalc", "evalin", "assignin", "feval")
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch")
-
-
-class _Target(NamedTuple):
-    """The left side of an assignment: a variable and its fields, then any subscripts."""
-
-    path: list[str]
-    rest: list[Token]
 
 
 @dataclass
@@ -45,9 +39,11 @@ class _Block:
 
 def interpret(text: str) -> dict[str, Any]:
     """The fields of the case that this text defines. Any of them may be `Unknown`."""
+    if not text or text.isspace():
+        raise InputError("the file is empty", "Give a MATPOWER case.")
     interpreter = _Interpreter()
     with np.errstate(all="ignore"):
-        for count, statement in enumerate(statements(text)):
+        for count, statement in enumerate(part for whole in statements(text) for part in parts(whole)):
             if count == MOST_STATEMENTS:
                 raise _refuse(f"the file passes the limit of {MOST_STATEMENTS:,} statements", statement[0])
             if not interpreter.follow(statement, first=count == 0):
@@ -81,12 +77,15 @@ class _Interpreter:
         block = self._blocks[-1] if self._blocks else _Block(0, skipped=False, settled=False, doubt=None)
         if word == "function":
             if first:
-                self._outputs = [token.text for token in _split(statement[1:])[0] if token.kind == "name"]
+                self._outputs = [token.text for token in sides(statement[1:])[0] if token.kind == "name"]
             elif not self._outputs:
                 raise _refuse("a function starts after other statements", head)
             return first
         if self._ended:
             raise _refuse("this comes after the end of the function", head)
+        runs = next((token for token in statement if token.text in _RUNS_TEXT and token.kind == "name"), None)
+        if runs and not block.skipped:
+            raise _refuse(f"{runs.text} could change the case, and is never run", runs)
         if word in _ENDS and len(statement) == 1:
             self._ended = not self._blocks
             del self._blocks[-1:]
@@ -101,7 +100,7 @@ class _Interpreter:
                 raise block.doubt
             self._blocks.clear()
             return False
-        elif not (block.doubt and word in ("case", "otherwise", "catch", "break", "continue") and _lone(statement)):
+        elif not (block.doubt and word in ("case", "otherwise", "catch", "break", "continue")):
             self._apply(statement, block.doubt)
         return True
 
@@ -120,20 +119,17 @@ class _Interpreter:
             if head.text.endswith("for"):
                 counter = [token for token in statement[1:3] if token.kind == "name"][:1]
                 self._variables.update({token.text: Unknown(block.doubt) for token in counter})
-                statement = _split(statement)[1] or statement
-            _check_one_statement(statement)
 
     def _choose(self, statement: list[Token], block: _Block) -> None:
         """Enter one arm of an `if`."""
         head, condition = statement[0], statement[1:]
-        _check_one_statement(statement)
         if (head.text == "else") == bool(condition):
             raise _refuse(f"this {head.text} is not understood", head)
         block.skipped = block.settled
         if block.settled or block.doubt or not condition:
             return
         try:
-            holds = truth(self._expression(condition).value())
+            holds = truth(self._calculator.scan(self._expression(condition).value()))
         except InputError as error:
             block.doubt = _at(error, head)
         else:
@@ -142,9 +138,7 @@ class _Interpreter:
 
     def _apply(self, statement: list[Token], doubt: InputError | None) -> None:
         head = statement[0]
-        left, right = _split(statement)
-        if runs := next((token for token in statement if token.text in _RUNS_TEXT and token.kind == "name"), None):
-            raise _refuse(f"{runs.text} could change the case, and is never run", runs)
+        left, right = sides(statement)
         if not left:
             self._command(statement, doubt)
         elif not right:
@@ -152,8 +146,8 @@ class _Interpreter:
         elif head.kind == "[":
             self._unpack(left, right, doubt)
         else:
-            _check_one_statement(right)
-            target = _target(left)
+            check_separators(statement)
+            target = target_of(left)
             try:
                 value = Unknown(doubt) if doubt else self._assigned(target, right)
             except InputError as error:
@@ -172,6 +166,7 @@ class _Interpreter:
 
     def _unpack(self, left: list[Token], right: list[Token], doubt: InputError | None) -> None:
         """`[PQ, PV, ...] = idx_bus`."""
+        check_separators(right)
         names = [token for token in left[1:-1] if token.kind != ","]
         if any(token.kind not in ("name", "~") for token in names):
             raise _refuse("this assignment to several targets is not interpreted", left[0])
@@ -182,7 +177,7 @@ class _Interpreter:
         for position, name in enumerate(names):
             self._store([name.text], Unknown(doubt) if doubt else single(outputs[position]), name)
 
-    def _assigned(self, target: _Target, right: list[Token]) -> Any:
+    def _assigned(self, target: Target, right: list[Token]) -> Any:
         """The new value of the target's variable or field."""
         value = self._expression(right).value()
         if not target.rest:
@@ -215,38 +210,6 @@ class _Interpreter:
 
     def _expression(self, tokens: list[Token]) -> Expression:
         return Expression(tokens, self._variables, self._calculator)
-
-
-def _split(statement: list[Token]) -> tuple[list[Token], list[Token]]:
-    """The two sides of an assignment, or two empty lists."""
-    for position, token in enumerate(statement):
-        if token.kind == "=":
-            return statement[:position], statement[position + 1 :]
-    return [], []
-
-
-def _lone(statement: list[Token]) -> bool:
-    return all(token.kind != "=" for token in statement)
-
-
-def _check_one_statement(tokens: list[Token]) -> None:
-    """Refuse an assignment that hides behind a missing separator, where it would otherwise be passed over."""
-    depth = 0
-    for token in tokens:
-        depth += (token.kind == "(") - (token.kind == ")")
-        if token.kind == "=" and not depth:
-            raise refuse("this = is not expected", token.line, "Check for a missing ; or ] before it.")
-
-
-def _target(tokens: list[Token]) -> _Target:
-    path, position = [tokens[0].text], 1
-    while [token.kind for token in tokens[position : position + 2]] == [".", "name"]:
-        path.append(tokens[position + 1].text)
-        position += 2
-    rest = tokens[position:]
-    if tokens[0].kind != "name" or (rest and rest[0].kind not in ("(", "{", ".")):
-        raise _refuse("the left side of this assignment is not understood", tokens[0])
-    return _Target(path, rest)
 
 
 def _refuse(problem: str, token: Token) -> InputError:

@@ -10,6 +10,7 @@ from netrely.plugin import Floats, InputError, limits
 
 MOST_TOKENS = 3_000_000
 """Outside plain tables, which count as one each."""
+ENDS_A_VALUE = ("name", "number", "text", "table", ")", "]", "}", "'", ".'")
 _LONGEST_ROW = 1_000_000
 
 _TOKEN = re.compile(
@@ -65,6 +66,8 @@ def statements(text: str) -> Iterator[list[Token]]:
                 line += plain[1].count("\n")
         elif token.kind == "\n":
             line += 1 + match["blank"].count("\n")
+        elif kind == "symbol" and not token.text.isprintable():
+            raise refuse(f"there is a hidden character, {token.text!r}", line, "Remove it.")
         if kind == "symbol":
             _balance(token, brackets)
         if brackets or token.kind not in ("\n", ";", ","):
@@ -94,7 +97,7 @@ def _transposes(quote: Token, before: list[Token], brackets: list[Token]) -> boo
     """A quote straight after a value transposes it. Anywhere else it opens a text."""
     if quote.kind != "'" or not before or (quote.spaced and not (brackets and brackets[-1].kind == "(")):
         return False
-    return before[-1].kind in ("name", "number", "table", ")", "]", "}", "'", ".'")
+    return before[-1].kind in ENDS_A_VALUE
 
 
 def _quoted(quote: Token, text: str, position: int) -> tuple[Token, int]:

@@ -1,6 +1,7 @@
 """MATLAB's values and what can be done with them, within a budget of work."""
 
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,8 @@ Subscript = Matrix | None
 
 MOST_CELLS = 20_000_000
 MOST_WORK = 100_000_000
+_LARGE_COPY = 20_000
+_COPY_WEIGHT = 0.05
 
 OPERATORS: dict[str, np.ufunc] = {
     "+": np.add,
@@ -104,17 +107,23 @@ class Calculator:
 
     def __init__(self) -> None:
         self._work = 0.0
+        self._copies: weakref.WeakValueDictionary[int, Matrix] = weakref.WeakValueDictionary()
 
-    def spend(self, *shape: float) -> None:
+    def spend(self, *shape: float, weight: float = 1) -> None:
         cells = math.prod(max(length, 1) for length in shape)
         if not cells <= MOST_CELLS:
             raise unsupported(f"this matrix passes the limit of {MOST_CELLS:,} cells")
-        self._work += cells
+        self._work += cells * weight
         if self._work > MOST_WORK:
             raise unsupported(f"the file's code passes the limit of {MOST_WORK:,} computed cells")
 
+    def scan(self, value: Any) -> Matrix:
+        """The value as floats, with the cost of one pass over it."""
+        self.spend(matrix(value).size)
+        return numbers(value)
+
     def combine(self, operator: str, left: Any, right: Any) -> Matrix:
-        left, right = numbers(left), numbers(right)
+        left, right = self.scan(left), self.scan(right)
         singles = (left.size == 1, right.size == 1)
         if not {"*": any(singles), "/": singles[1], "^": all(singles)}.get(operator, True):
             raise unsupported(f"the matrix operation {operator} is not interpreted")
@@ -168,8 +177,7 @@ class Calculator:
         size = list(target.shape)
         if len(places) == 2:
             size = [max(length, int(place.max(initial=-1)) + 1) for length, place in zip(size, places, strict=True)]
-        self.spend(*size)
-        result = np.zeros(size, dtype=np.result_type(target, value))
+        result = self._blank(size, np.result_type(target, value))
         result[: target.shape[0], : target.shape[1]] = target
         if len(places) == 2:
             result[np.ix_(*places)] = value
@@ -184,6 +192,16 @@ class Calculator:
         axis = 0 if subscripts[1] is None else 1
         self.spend(target.size)
         return np.delete(target, self._places(target, subscripts)[axis], axis)
+
+    def _blank(self, size: Sequence[int], dtype: np.dtype[Any]) -> Matrix:
+        """Room for a changed copy. Files change cells by the thousand, so large copies are cheap while few are kept."""
+        large = math.prod(size) > _LARGE_COPY
+        cheap = large and sum(kept.size for kept in self._copies.values()) < MOST_CELLS
+        self.spend(*size, weight=_COPY_WEIGHT if cheap else 1)
+        blank = np.zeros(size, dtype)
+        if large:
+            self._copies[id(blank)] = blank
+        return blank
 
     def _places(self, source: Matrix, subscripts: Sequence[Subscript], grow: bool = False) -> list[Ints]:
         if len(subscripts) not in (1, 2):

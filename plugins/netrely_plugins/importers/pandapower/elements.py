@@ -109,9 +109,8 @@ class _Reader:
                 yield row, buses
 
     def _add_buses(self) -> None:
-        positions: dict[int, list[Any]] = {
-            row.index: [row.values.get(axis) for axis in "xy"] for row in self._tables["bus_geodata"]
-        }
+        geodata = self._tables["bus_geodata"] if "bus_geodata" in self._tables.names else []  # From pandapower 2.
+        positions: dict[int, list[Any]] = {row.index: [row.values.get(axis) for axis in "xy"] for row in geodata}
         for row, _ in self._live("bus"):
             attributes = _attributes(row)
             if 0 < (voltage := row.number("vn_kv", 0)) < math.inf:

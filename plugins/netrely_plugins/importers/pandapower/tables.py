@@ -86,7 +86,7 @@ class Tables:
     def of_json(cls, text: str) -> Self:
         saved = decode(text)
         if not isinstance(saved, dict) or saved.get("_class") != "pandapowerNet":
-            raise InputError("this is not a pandapower net", _SAVE_AGAIN)
+            raise InputError("this is not a pandapower net: its _class is not 'pandapowerNet'", _SAVE_AGAIN)
         items = _content(saved)
         if not isinstance(items, dict):
             raise InputError("the net holds no tables", _SAVE_AGAIN)
@@ -123,7 +123,8 @@ def decode(text: str) -> Any:
         return json.loads(text)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"this is not valid JSON ({error.msg})", "Is the file cut short?", place) from None
+        found = repr(text[error.pos : error.pos + 20]) if error.pos < len(text) else "the end of the file"
+        raise InputError(f"this is not valid JSON ({error.msg}, at {found})", _SAVE_AGAIN, place) from None
     except (RecursionError, ValueError):
         raise InputError("the JSON is nested too deeply, or holds too long a number", _SAVE_AGAIN) from None
 
