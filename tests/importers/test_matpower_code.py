@@ -150,6 +150,13 @@ def test_changing_a_large_table_often_is_within_the_limit_but_keeping_the_copies
         known(kept["y29"])
 
 
+@pytest.mark.parametrize("names", ["{\n'a';\n\t'b; % }'\n'';\n}", "{'a', 'b; % }', ''}", "{'a' % x\n'b; % }';'';}"])
+def test_lists_of_names(names):
+    found = interpret(f"x = {names};\ny = z;")
+    assert found["x"].items == ("a", "b; % }", "")
+    assert found["y"].reason.place == f"line {len(names.splitlines()) + 1}"
+
+
 def test_version_1_returns_its_tables_one_by_one(read):
     old = CASE.replace("function mpc", "function [baseMVA, b, gen, branch]").replace("mpc.bus", "b").replace("mpc.", "")
     assert read(old) == read(CASE)

@@ -21,7 +21,7 @@ from netrely_plugins.importers import Matpower, Pandapower, to_pandapower
 pp = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")
 pd = pytest.importorskip("pandas")
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:::pandapower")
 
 read = Pandapower().read
 LINE_MW = math.sqrt(3) * 110 * 0.5 * 0.8 * 0.9

@@ -111,7 +111,7 @@ def check_size(components: float) -> None:
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """A grid is many small objects and no cycles. Searching them for cycles would take a third of the reading time."""
+    """A grid is many small objects and no cycles. Searching them over and over for cycles only takes time."""
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -85,7 +85,7 @@ class Expression:
             return False
         if token.kind in ("+", "-"):
             return not self._tokens[self._position + offset + 1].spaced
-        return token.kind in ("number", "name", "text", "table", "(", "[", "{", "~")
+        return token.kind in ("number", "name", "text", "table", "names", "(", "[", "{", "~")
 
     def _binary(self, loosest: int) -> Any:
         value = self._signed(powers=True)
@@ -117,7 +117,7 @@ class Expression:
         return value
 
     def _primary(self) -> Any:
-        token = self._take("number", "text", "table", "name", "(", "[", "{")
+        token = self._take("number", "text", "table", "names", "name", "(", "[", "{")
         if token is None:
             raise self._unexpected()
         match token.kind:
@@ -127,6 +127,8 @@ class Expression:
                 return token.text
             case "table":
                 return token.table
+            case "names":
+                return Cells(token.names)
             case "name":
                 return self._reference(token.text)
         with self._inside(in_matrix=token.kind != "("):

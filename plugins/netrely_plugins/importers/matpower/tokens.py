@@ -1,4 +1,4 @@
-"""Splits MATLAB text into statements of tokens. A plain table of numbers becomes a single token."""
+"""Splits MATLAB text into statements of tokens. A plain table of numbers or names becomes a single token."""
 
 import re
 from collections.abc import Iterator
@@ -10,8 +10,9 @@ from netrely.plugin import Floats, InputError, limits
 
 MOST_TOKENS = 3_000_000
 """Outside plain tables, which count as one each."""
-ENDS_A_VALUE = ("name", "number", "text", "table", ")", "]", "}", "'", ".'")
+ENDS_A_VALUE = ("name", "number", "text", "table", "names", ")", "]", "}", "'", ".'")
 _LONGEST_ROW = 1_000_000
+_LONGEST_NAMES = 20_000_000
 
 _TOKEN = re.compile(
     r"""(?P<space>(?:[ \t\xa0\f]++|\.\.\.[^\n]*+(?:\n(?:[ \t]*+[%\#][^\n]*+\n)*+)?|[%\#][^\n]*+)*+)
@@ -24,6 +25,7 @@ _TOKEN = re.compile(
 )
 _TEXT = {quote: re.compile(rf"((?:[^{quote}\n]++|{quote}{quote})*+){quote}") for quote in "'\""}
 _PLAIN_TABLE = re.compile(r"((?:[-+0-9.eE \t\n;,]++|%[^\n]*+|[Ii]nf|NaN|nan)*+)\]")
+_PLAIN_NAMES = re.compile(r"((?:[ \t\n]*+'[^'\n]*+'[;\n])++[ \t\n]*+)\}")
 _COMMENT = re.compile(r"%[^\n]*")
 _EMPTY_CELL = re.compile(r"[,\n][ \t]*+,")
 _BLOCK_COMMENT_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
@@ -31,13 +33,14 @@ _CLOSER = {"(": ")", "[": "]", "{": "}"}
 
 
 class Token(NamedTuple):
-    """`kind` is `number`, `name`, `text`, `table`, or the symbol itself. `spaced` is whether space comes before."""
+    """`kind` is `number`, `name`, `text`, `table`, `names`, or the symbol itself. `spaced`: space comes before."""
 
     kind: str
     text: str
     line: int
     spaced: bool = False
     table: Floats | None = None
+    names: tuple[str, ...] = ()
 
 
 def refuse(problem: str, line: int, remedy: str = "Correct the file.") -> InputError:
@@ -64,6 +67,9 @@ def statements(text: str) -> Iterator[list[Token]]:
             if (table := _table(plain[1], line)) is not None:
                 token, position = token._replace(kind="table", table=table), plain.end()
                 line += plain[1].count("\n")
+        elif token.kind == "{" and (plain := _PLAIN_NAMES.match(text, position, position + _LONGEST_NAMES)):
+            token, position = token._replace(kind="names", names=tuple(plain[1].split("'")[1::2])), plain.end()
+            line += plain[1].count("\n")
         elif token.kind == "\n":
             line += 1 + match["blank"].count("\n")
         elif kind == "symbol" and not token.text.isprintable():
@@ -109,7 +115,7 @@ def _quoted(quote: Token, text: str, position: int) -> tuple[Token, int]:
 
 def _table(body: str, line: int) -> Floats | None:
     """The numbers of a table, or None if it needs the interpreter, to compute a cell or to name a fault."""
-    body = _COMMENT.sub("", body).replace(";", "\n").strip()
+    body = (_COMMENT.sub("", body) if "%" in body else body).replace(";", "\n").strip()
     if not body:
         return np.zeros((0, 0))
     if body.count("\n") > 2 * limits.TABLE_ROWS:
