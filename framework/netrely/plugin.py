@@ -9,6 +9,7 @@ from netrely.estimation.streams import Streams
 from netrely.files import read_bytes, read_text
 from netrely.flow.feasibility import FlowProgram
 from netrely.flow.maxflow import MaxFlow
+from netrely.flow.shedding import sink_priorities
 from netrely.flow.transport import Transport
 from netrely.hookspecs import Provider, hookimpl
 from netrely.interrupts import check_interrupt
@@ -121,6 +122,7 @@ __all__ = [
     "read_bytes",
     "read_table",
     "read_text",
+    "sink_priorities",
     "solve",
     "suggest",
 ]

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from netrely.arrays import SERVED_TOLERANCE, Bools, Floats
+from netrely.flow.shedding import Shedding, sink_priorities
 from netrely.flow.transport import Transport
 from netrely.protocols.evaluator import Judge, Loss
 from netrely.protocols.solver import Solver
@@ -48,6 +49,11 @@ class TransportJudge(Judge):
             shortfall[close[rest.shortfall == 0]] = 0
         return Loss(shortfall, delivery.short.astype(float))
 
+    def shed(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Floats:
+        loss = self.loss(scenarios, demand, supply)
+        short = (loss.marginal[:, self.transport.arrays.sinks.nodes] > 0) & (loss.shortfall > 0)[:, None]
+        return Shedding(self.transport, scenarios, demand, supply).losses(self._priorities, short)
+
     def meets_requirement(self, scenarios: Scenarios, shortfall: Floats | None = None) -> Bools:
         """Whether the logic's requirement is met, lower bounds aside. `shortfall` saves work where it is known."""
         assert self.requirement
@@ -57,6 +63,10 @@ class TransportJudge(Judge):
         if share == 1:
             return shortfall == 0
         return shortfall <= self._required.arrays.demand.sum() * (1 - share * (1 - SERVED_TOLERANCE))
+
+    @cached_property
+    def _priorities(self) -> Floats:
+        return sink_priorities(self.system.network)
 
     @cached_property
     def _required(self) -> Transport:
