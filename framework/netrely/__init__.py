@@ -12,6 +12,7 @@ from netrely.components import Edge, Node
 from netrely.errors import InputError, NetrelyError, PluginError, SolverError
 from netrely.network import Network
 from netrely.registry import register_plugin
+from netrely.report import write_report
 from netrely.results.adequacy import AdequacyResult, OutageResult
 from netrely.results.base import Result, load_result
 from netrely.results.design import Comparison, Design, DesignPoint, DesignResult
@@ -65,5 +66,6 @@ __all__ = [
     "register_plugin",
     "sample",
     "with_table",
+    "write_report",
     "write_scenarios",
 ]

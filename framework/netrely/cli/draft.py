@@ -1,0 +1,142 @@
+"""The text of a commented study for a network file."""
+
+import math
+import os
+import re
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+from netrely.api.networks import read_network
+from netrely.components import Node
+from netrely.errors import InputError
+from netrely.network import Network
+from netrely.tables import network_from_tables
+
+_MOST_KINDS = 12
+_PLACEHOLDERS = {"generator": 0.02, "bus": 0.00001}
+_PLACEHOLDER = 0.001
+_MODELLING_KINDS = {"load", "feeder"}
+"""In a grid from an importer, these stand for no equipment."""
+
+_FAILURES = """\
+# A component with no rule never fails, and a later rule overrides an earlier one.
+# Other models: "repairable" (mttf, mttr), "exponential" (mean or rate) and "weibull" (shape, scale).
+# For a figure for each component, replace `select` with table = "failures.csv", with an `id` column."""
+
+_SETTINGS = """\
+[sampling]
+samples = 100_000  # or, to stop at a half-width: tolerance = 0.001
+seed = 0
+
+[measure]
+name = "reliability"  # or "importance", "n-1", "lifetime" or "adequacy"\
+"""
+
+
+def draft_study(source: Path, folder: Path) -> str:
+    """A study that runs as it stands, to be saved in `folder`."""
+    if source.suffix.lower() == ".toml":
+        raise InputError("this is a study already", f"Run: netrely measure {source}", str(source))
+    network, keys = _read(source, folder)
+    if len(network.nodes) < 2 and not network.demand:
+        raise InputError("the network has no sink, and too few nodes to choose one", "Add nodes.", str(source))
+    title = _quoted(f"{source.stem}, with placeholder failure figures")
+    sections = [
+        "# A netrely study. It runs as it stands, but each figure marked PLACEHOLDER is made up: replace it.\n"
+        f"title = {title}  # shown with every result\n"
+        'logic = "all"  # every sink must be served; or, say, { name = "flow-share", fraction = 0.99 }\n'
+        "# horizon = 1  # when the system is judged; the exponential and Weibull models need it",
+        f"[network]  # {len(network.nodes):,} nodes and {len(network.edges):,} edges\n{keys}",
+        *_terminals(network),
+        _FAILURES,
+        *_failures(network),
+        _SETTINGS,
+        _design(network),
+    ]
+    return "\n\n".join(sections) + "\n"
+
+
+def _read(source: Path, folder: Path) -> tuple[Network, str]:
+    """The network, and the keys of `[network]` that give it."""
+    if source.suffix.lower() not in (".csv", ".tsv", ".xlsx"):
+        return read_network(source), f"file = {_path(source, folder)}"
+    nodes, edges = (source.with_name(re.sub("nodes|edges", word, source.name)) for word in ("nodes", "edges"))
+    if source.suffix.lower() == ".xlsx" and nodes == edges:  # a sheet for each, if it has them
+        with suppress(InputError):
+            return _both_tables(nodes, edges, folder)
+    if nodes != edges and nodes.is_file() and edges.is_file():
+        return _both_tables(nodes, edges, folder)
+    keys = f'edges = {_path(source, folder)}\nimplicit_nodes = true  # or list them in a table: nodes = "nodes.csv"'
+    return network_from_tables([], source, implicit_nodes=True), keys
+
+
+def _both_tables(nodes: Path, edges: Path, folder: Path) -> tuple[Network, str]:
+    return network_from_tables(nodes, edges), f"nodes = {_path(nodes, folder)}\nedges = {_path(edges, folder)}"
+
+
+def _terminals(network: Network) -> list[str]:
+    """A source and a sink, where the file has none."""
+
+    def table(role: str, node: Node, key: str, amount: float) -> str:
+        select = f'select = {{ type = "node", id = {_quoted(node.id)} }}'
+        return f"[[network.set]]  # the file has no {role}\n{select}  # PLACEHOLDER\n{key} = {amount!r}  # PLACEHOLDER"
+
+    tables = []
+    source = max(network.nodes, key=lambda node: (node.supply, -node.demand))
+    if not network.supply:
+        tables.append(table("source", source, "supply", math.inf))
+    if not network.demand:
+        sink = next(node for node in reversed(network.nodes) if node is not source)
+        tables.append(table("sink", sink, "demand", 1))
+    return tables
+
+
+def _failures(network: Network) -> list[str]:
+    is_grid = any("bus" in node.attributes for node in network.nodes) and "branch" in network.counts
+    kinds = Counter((component.type, component.kind) for component in network.components)
+    if len(kinds) > _MOST_KINDS:
+        kinds = Counter((component.type, "*") for component in network.components)
+    return [
+        f"[[failure]]  # {count:,} {type}{'s' * (count != 1)}\n"
+        f'select = {{ type = "{type}", kind = {_quoted(kind)} }}\n'
+        'model = "probability"\n'
+        f"failure_probability = {_PLACEHOLDERS.get(kind, _PLACEHOLDER):.10f}".rstrip("0")
+        + "  # PLACEHOLDER"
+        for (type, kind), count in kinds.items()
+        if not (is_grid and kind in _MODELLING_KINDS)
+    ]
+
+
+def _design(network: Network) -> str:
+    limited = Counter(edge.kind for edge in network.edges if edge.capacity < math.inf)
+    select = f'type = "edge", kind = {_quoted(limited.most_common(1)[0][0])}' if limited else 'role = "source"'
+    return (
+        "# For `netrely design`, take the first # off each line below.\n"
+        "# [design]\n"
+        f"# budgets = {{ start = 0, stop = {float(f'{network.demand / 10 or 1:.1g}'):g}, count = 5 }}  # PLACEHOLDER\n"
+        "# [[design.option]]\n"
+        '# space = "capacity"  # or "build", with a `cost` for each candidate\n'
+        f"# select = {{ {select} }}\n"
+        "# unit_cost = 1  # PLACEHOLDER"
+    )
+
+
+def _path(file: Path, folder: Path) -> str:
+    # Links are followed first, since `..` out of a linked folder leads to its target's parent.
+    target = file.parent.resolve() / file.name
+    try:
+        path = Path(os.path.relpath(target, folder.resolve()))
+    except ValueError:  # on another drive
+        path = target
+    if re.search("[\ud800-\udfff]", str(path)):
+        raise InputError(
+            "the path is not valid Unicode, so a study cannot hold it", "Rename the file.", repr(str(file))
+        )
+    return _quoted(path.as_posix())
+
+
+def _quoted(text: str) -> str:
+    """A TOML string."""
+    escaped = (f"\\{c}" if c in '"\\' else c if c.isprintable() else f"\\U{ord(c):08X}" for c in text)
+    return f'"{"".join(escaped)}"'

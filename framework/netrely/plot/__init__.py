@@ -1,0 +1,10 @@
+"""Pictures of networks and results.
+
+Each function returns a matplotlib `Figure`, which shows in a notebook and has `savefig`. With `ax`, it draws on those
+axes and returns their figure. None needs a display or touches pyplot.
+"""
+
+from netrely.plot.charts import convergence, frontier, importance, lifetime
+from netrely.plot.diagram import network
+
+__all__ = ["convergence", "frontier", "importance", "lifetime", "network"]

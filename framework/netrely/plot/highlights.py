@@ -1,0 +1,90 @@
+"""What a result picks out on a network."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from netrely.errors import InputError
+from netrely.network import Network
+from netrely.plot.canvas import BLUE, GREY, RED
+from netrely.plot.charts import IMPORTANCES, importances
+from netrely.results.adequacy import AdequacyResult, OutageResult
+from netrely.results.design import Design, DesignResult
+from netrely.results.importance import ImportanceResult
+from netrely.results.reliability import Inspection
+
+Shown = Design | ImportanceResult | AdequacyResult | OutageResult | Inspection
+_ORANGE, _PURPLE = "#f08a24", "#8e5bb5"
+_HEAT = (("#a50f15", 3.6), ("#ef6530", 2.7), ("#f7bb4f", 1.9))
+
+
+@dataclass(frozen=True)
+class Highlight:
+    """Components that are drawn in one colour, each with the words to put by it, the weightiest first."""
+
+    meaning: str
+    colour: str
+    notes: Mapping[str, str]
+    width: float = 2.6
+    absent: bool = False
+
+
+def highlights(network: Network, shown: Shown | None, by: str) -> list[Highlight]:
+    """The highlights that have members. A component that is in several is drawn as in the first."""
+    found = [highlight for highlight in _highlights(network, shown, by) if highlight.notes]
+    for highlight in found:
+        for name in highlight.notes:
+            if name not in network:
+                raise InputError(f"the network has no component {name!r}", "Give the network that the result is of.")
+    return found
+
+
+def _highlights(network: Network, shown: Shown | None, by: str) -> list[Highlight]:
+    match shown:
+        case None:
+            return []
+        case Design():
+            return [
+                Highlight("Capacity added", RED, _amounts(shown.added, "+")),
+                Highlight("Minimum lowered", _PURPLE, _amounts(shown.lowered, "min -")),
+                Highlight("Built", BLUE, dict.fromkeys(shown.built, ""), width=2.0),
+                Highlight("Not built", GREY, dict.fromkeys(shown.unbuilt, ""), width=1.3, absent=True),
+            ]
+        case ImportanceResult():  # a common cause has no place on the network
+            values = {name: each.value for name, each in importances(shown, by).items() if name in network}
+            return _graded(IMPORTANCES[by], values, neutral=float(by.endswith("worth")))
+        case AdequacyResult():
+            return _graded("EENS", {name: sink.eens.value for name, sink in shown.sinks.items()})
+        case OutageResult():
+            failing = [outage for outage in shown.outages if not outage.works and outage.id in network]
+            notes = {each.id: f"-{_number(each.shortfall)}" if each.shortfall else "" for each in failing}
+            return [Highlight("Its outage fails the system", RED, notes)] if shown.works_intact else []
+        case Inspection():
+            return [
+                Highlight("Full edge", RED, {name: "" for cut in shown.cuts for name in cut.edges}),
+                Highlight("Short of supply", _ORANGE, {name: "" for cut in shown.cuts for name in cut.nodes}),
+            ]
+    remedy = "Give a design, or the result of importance, adequacy, n-1 or inspect."
+    if isinstance(shown, DesignResult):
+        remedy = "Give one of its designs, such as result.points[-1]."
+    raise InputError(f"a {type(shown).__name__} cannot be drawn on a network", remedy)
+
+
+def _amounts(amounts: Mapping[str, float], sign: str) -> dict[str, str]:
+    return {name: f"{sign}{_number(amounts[name])}" for name in sorted(amounts, key=lambda name: -amounts[name])}
+
+
+def _graded(quantity: str, values: Mapping[str, float], neutral: float = 0.0) -> list[Highlight]:
+    """Three grades, from about a half, a fifth and a twentieth of the greatest value's excess over `neutral`."""
+    remaining = dict(sorted(values.items(), key=lambda item: -item[1]))
+    greatest = max((value - neutral for value in values.values() if neutral < value < math.inf), default=1.0)
+    grades = []
+    for share, (colour, width) in zip((0.5, 0.2, 0.05), _HEAT, strict=True):
+        least = neutral + float(f"{greatest * share:.1g}")
+        notes = {name: _number(remaining.pop(name)) for name in list(remaining) if remaining[name] >= least}
+        grades.append(Highlight(f"{quantity} ≥ {least:,.10g}", colour, notes, width))
+    return grades
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -1,0 +1,22 @@
+"""A result as one self-contained HTML page."""
+
+from pathlib import Path
+
+from netrely.errors import InputError
+from netrely.files import write_atomically
+from netrely.network import Network
+from netrely.results.base import Result
+
+
+def write_report(result: Result, path: str | Path, network: Network | None = None) -> None:
+    """Write a page with the answer, pictures, tables, assumptions and provenance. With a `network`, that is drawn too.
+
+    The page has no scripts and loads nothing.
+    """
+    from netrely.report.page import render
+
+    if not isinstance(result, Result):
+        raise InputError(f"{result!r:.80} is not a result", "Give what measure, design or inspect returned.")
+    if not isinstance(network, Network | None):
+        raise InputError(f"{network!r:.80} is not a network", "Give a network, such as system.network.")
+    write_atomically(Path(path), render(result, network))
