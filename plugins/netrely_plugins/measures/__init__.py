@@ -1,5 +1,7 @@
 """Measures: what is asked of a system."""
 
+from netrely_plugins.measures.adequacy import Adequacy
+from netrely_plugins.measures.outages import SingleOutages
 from netrely_plugins.measures.reliability import Reliability
 
-__all__ = ["Reliability"]
+__all__ = ["Adequacy", "Reliability", "SingleOutages"]

@@ -1,0 +1,206 @@
+"""DC optimal power flows on a solver. A scenario only changes bounds, so each solve starts from the last."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netrely.plugin import Bools, Floats, Ints, ProgramBuilder, Solution, Solver, SolverError, System, listing
+from netrely_plugins.evaluators.dc.circuit import Circuit
+
+_MOST_VIOLATION = 1e-5
+_MOST_REFUSALS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What all the programs of one judge share."""
+
+    system: System
+    circuit: Circuit
+    solver: Solver
+    time_limit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Which components are down, and each node's demand and supply in the circuit's unit."""
+
+    down: Bools
+    demand: Floats
+    supply: Floats
+
+
+class PowerFlowProgram:
+    """Kirchhoff's two laws, to which a subclass adds an aim. With `minimums`, the lower bounds hold.
+
+    What a hot start returns can depend on the solves before it. So a program serves one batch of scenarios, in
+    their order, and is never shared between batches or threads.
+    """
+
+    def __init__(self, setting: Setting, *, worth: float = 0.0, minimums: bool = False) -> None:
+        self.setting = setting
+        circuit, arrays, builder = setting.circuit, setting.circuit.arrays, ProgramBuilder()
+        self._flow_bounds = circuit.flow_bounds(minimums)
+        self._least_supply = arrays.min_supply * ~arrays.can_stop * minimums / circuit.unit
+        self.served = builder.variables(arrays.node_count, upper=0, objective=worth)
+        self.supplied = builder.variables(arrays.node_count, upper=0)
+        self.flow = builder.variables(arrays.edge_count, upper=0)
+        self.balance = builder.rows(arrays.node_count, lower=0, upper=0)
+        builder.terms(self.balance, [self.supplied, self.served], [[1], [-1]])
+        builder.terms(self.balance[[arrays.head, arrays.tail]], self.flow, [[1], [-1]])
+        self._add_voltage_law(builder)
+        self._extend(builder)
+        self._program = builder.build(maximize=True)
+        self._sizes = abs(self._program.rows.matrix)
+        self._bounds = np.array([self._program.lower, self._program.upper])
+        self._row_bounds = np.array([self._program.rows.lower, self._program.rows.upper])
+        self._down = np.zeros(len(arrays.ids), dtype=bool)
+        self._session = setting.solver.session(self._program)
+
+    def _extend(self, builder: ProgramBuilder) -> None:
+        """Add the subclass's own columns and rows."""
+
+    def _add_voltage_law(self, builder: ProgramBuilder) -> None:
+        circuit, arrays = self.setting.circuit, self.setting.circuit.arrays
+        self._lines = lines = np.flatnonzero(circuit.reactance)
+        buses, ends = np.unique([arrays.tail[lines], arrays.head[lines]], return_inverse=True)
+        angle = builder.variables(len(buses), lower=-np.inf)
+        # This scale shares a very small or large reactance between the coefficients of flow and angle.
+        scale = 1 / np.sqrt(abs(circuit.reactance[lines]))
+        self._shift = circuit.shift[lines] * scale
+        self._laws = builder.rows(len(lines), lower=self._shift, upper=self._shift)
+        builder.terms(self._laws, angle[ends.reshape(2, -1)], [scale, -scale])
+        builder.terms(self._laws, self.flow[lines], -circuit.reactance[lines] * scale)
+
+    def pose(self, case: Case) -> None:
+        """Set the bounds of a case."""
+        nodes, edges = self.setting.circuit.arrays.working(case.down)
+        self._down = case.down
+        self.set_bounds(self.served, 0, case.demand * nodes)
+        self.set_bounds(self.supplied, self._least_supply * nodes, np.where(nodes, case.supply, 0))
+        self.set_bounds(self.flow, *np.where(edges, self._flow_bounds, 0))
+        self.set_row_bounds(self._laws, *np.where(edges[self._lines], self._shift, [[-np.inf], [np.inf]]))
+
+    def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        if len(changed := _update(self._bounds, columns, lower, upper)):
+            self._session.set_bounds(changed, *self._bounds[:, changed])
+
+    def set_row_bounds(self, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        if len(changed := _update(self._row_bounds, rows, lower, upper)):
+            self._session.set_row_bounds(changed, *self._row_bounds[:, changed])
+
+    def solve(self) -> tuple[Floats, Solution] | None:
+        """The optimal point and its solution, or None if there is no feasible one."""
+        solution = self._session.solve(time_limit=self.setting.time_limit)
+        if solution.status == "infeasible":
+            return None
+        if solution.status != "optimal" or solution.point is None:
+            raise self.undecided(f"status: {solution.status}")
+        point = solution.point
+        values = np.concatenate([point, self._program.rows.matrix @ point])
+        slack = _MOST_VIOLATION * (1 + np.concatenate([abs(point), self._sizes @ abs(point)]))
+        lower, upper = np.hstack([self._bounds, self._row_bounds])
+        if not ((lower - slack <= values) & (values <= upper + slack)).all():
+            raise self.undecided("its point breaks the constraints")
+        return point, solution
+
+    def undecided(self, reason: str) -> SolverError:
+        failed = listing(self.setting.circuit.arrays.ids[number] for number in np.flatnonzero(self._down))
+        return SolverError(
+            f"{type(self.setting.solver).__name__} did not decide the DC flow in which {failed or 'nothing'} failed "
+            f"({reason}). Try another solver, or a longer time_limit on the dc-flow evaluator."
+        )
+
+
+def _update(bounds: Floats, positions: Ints, lower: ArrayLike, upper: ArrayLike) -> Ints:
+    """Record bounds, and return the positions at which they are new."""
+    changed = positions[(bounds[0, positions] != lower) | (bounds[1, positions] != upper)]
+    bounds[0, positions], bounds[1, positions] = lower, upper
+    return changed
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """A dispatch that serves the most. In `case`, the islands that can carry no flow are down.
+
+    `price` is how much less the others would get if a node had to be given a unit more; NaN if the solver has no duals.
+    """
+
+    case: Case
+    served: Floats
+    supplied: Floats
+    price: Floats
+
+
+class MostServed(PowerFlowProgram):
+    """Serves as much demand as it can."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting, worth=1.0)
+
+    def deliver(self, case: Case) -> Delivery:
+        self.pose(case)
+        if (found := self.solve()) is None:
+            self.pose(case := self._darkened(case))
+            if (found := self.solve()) is None:
+                raise self.undecided("it finds no flow, although there is one")
+        point, duals = found[0], found[1].duals
+        price = np.full(len(self.balance), np.nan) if duals is None else -duals[self.balance]
+        price[case.down[: len(price)]] = np.inf
+        return Delivery(case, point[self.served], point[self.supplied], price)
+
+    def _darkened(self, case: Case) -> Case:
+        """The case without the islands in which a phase shifter overloads a line whatever the dispatch."""
+        down, nodes = case.down.copy(), len(case.demand)
+        for island in self.setting.circuit.islands(case.down):
+            alone = case.down.copy()
+            alone[:nodes] |= ~island
+            self.pose(Case(alone, case.demand, case.supply))
+            if self.solve() is None:
+                down[:nodes] |= island
+        return Case(down, case.demand, case.supply)
+
+
+class Acceptable(PowerFlowProgram):
+    """Looks for a flow within all bounds that serves sinks which the logic accepts, at the network's own demands."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting, minimums=True)
+
+    def _extend(self, builder: ProgramBuilder) -> None:
+        circuit, logic = self.setting.circuit, self.setting.system.logic
+        arrays, sinks = circuit.arrays, circuit.arrays.sinks
+        requirement = logic.requirement(sinks)
+        needed = requirement.sinks if requirement and requirement.share == 1 else np.zeros(len(sinks), dtype=bool)
+        self._shares = builder.variables(len(sinks), lower=needed, upper=1, integer=~needed & (not logic.divisible))
+        rows = builder.rows(len(sinks), lower=0, upper=0)
+        builder.terms(rows, self.served[sinks.nodes])
+        builder.terms(rows, self._shares, -sinks.demand / circuit.unit)
+        if not needed.any():
+            logic.constrain(sinks, builder, self._shares, int(builder.variables(1, lower=1, upper=1)[0]))
+        stops = np.flatnonzero(arrays.can_stop & (arrays.min_supply > 0))
+        runs = builder.variables(len(stops), upper=1, integer=True)
+        for sign, limit in ((1, arrays.min_supply), (-1, np.minimum(arrays.supply, sinks.demand.sum()))):
+            rows = builder.rows(len(stops), lower=0)
+            builder.terms(rows, self.supplied[stops], sign)
+            builder.terms(rows, runs, -sign * limit[stops] / circuit.unit)
+
+    def works(self, case: Case) -> bool:
+        logic, sinks = self.setting.system.logic, self.setting.circuit.arrays.sinks
+        self.pose(case)
+        for _ in range(_MOST_REFUSALS):
+            if (found := self.solve()) is None:
+                return False
+            chosen = found[0][self._shares] > 0.5
+            if logic.divisible or logic.accepts(sinks, chosen[None].astype(float))[0]:
+                return True
+            self._rule_out(chosen)
+        raise self.undecided("it keeps choosing sinks that the logic refuses")
+
+    def _rule_out(self, chosen: Bools) -> None:
+        """These sinks meet the logic only within the solver's tolerance, which is wider than ours."""
+        builder = ProgramBuilder()
+        builder.variables(len(self._program.objective))
+        builder.row(self._shares, np.where(chosen, 1, -1), upper=chosen.sum() - 1)
+        self._session.add_rows(builder.build().rows)

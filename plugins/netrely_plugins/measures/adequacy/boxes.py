@@ -1,0 +1,76 @@
+"""The route for any profile: a tree of boxes around like hours, in which a box that is served clears all its hours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netrely.plugin import Floats, Ints, Judge, Scenarios
+from netrely_plugins.measures.adequacy.profile import Profile
+from netrely_plugins.measures.adequacy.route import Losses, Route, batches
+
+_SMALLEST_BOX = 8
+_BRANCHES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Box:
+    """Some distinct hours, the rows of factors that clear them if all are served, and the smaller boxes within."""
+
+    hours: Ints
+    corners: Floats
+    inner: tuple["_Box", ...]
+
+
+class Boxes(Route):
+    """Only the hours that no box clears are shed, one by one."""
+
+    def __init__(self, judge: Judge, profile: Profile) -> None:
+        super().__init__(judge, profile)
+        self._factors, self._of_hour, self._counts = np.unique(
+            profile.factors, axis=0, return_inverse=True, return_counts=True
+        )
+        self._root = self._box(np.arange(len(self._factors)), judge)
+        self.width = max(self.width, profile.hours // 4)
+
+    def losses(self, judge: Judge, scenarios: Scenarios) -> Losses:
+        rows, hours = self._uncleared(judge, scenarios)
+        has_loss = np.zeros((len(scenarios), len(self._factors)), dtype=bool)
+        sink_hours, sink_energy = np.zeros((2, len(scenarios), len(self.profile.arrays.sinks)))
+        for part in batches(len(rows), self.profile.arrays.node_count):
+            lost = self.shed(judge, scenarios, rows[part], self._factors[hours[part]])
+            has_loss[rows[part], hours[part]] = lost.any(axis=1)
+            pairs, sinks = np.nonzero(lost)
+            cells, counts = (rows[part][pairs], sinks), self._counts[hours[part][pairs]].astype(float)
+            np.add.at(sink_hours, cells, counts)
+            np.add.at(sink_energy, cells, counts * lost[pairs, sinks])
+        hourly = has_loss[:, self._of_hour.ravel()]
+        days = np.logical_or.reduceat(hourly, self.profile.day_starts, axis=1)
+        return Losses(hourly.sum(axis=1, dtype=float), days.sum(axis=1, dtype=float), sink_hours, sink_energy)
+
+    def _box(self, hours: Ints, judge: Judge) -> _Box:
+        factors = self._factors[hours]
+        corners = self.corners(factors, judge)
+        if len(hours) <= _SMALLEST_BOX * max(len(corners) // 2, 1) or not len(corners):
+            return _Box(hours, corners, ())
+        widest = np.argmax(np.ptp(factors, axis=0) * self.profile.column_sizes)
+        parts = np.array_split(hours[np.argsort(factors[:, widest], kind="stable")], _BRANCHES)
+        return _Box(hours, corners, tuple(self._box(part, judge) for part in parts))
+
+    def _uncleared(self, judge: Judge, scenarios: Scenarios) -> tuple[Ints, Ints]:
+        """The pairs of scenario and distinct hour that may have a loss. The tree is judged a layer at a time."""
+        layer: list[tuple[_Box, Ints]] = [(self._root, np.arange(len(scenarios)))]
+        found = [np.zeros((2, 0), dtype=np.int64)]
+        while True:
+            found += [np.array(np.meshgrid(rows, box.hours)).reshape(2, -1) for box, rows in layer if not box.inner]
+            layer = [(inner, rows) for box, rows in layer if len(rows) for inner in box.inner]
+            if not layer:
+                rows, hours = np.hstack(found)
+                return rows, hours
+            tried = np.concatenate([np.tile(rows, len(box.corners)) for box, rows in layer])
+            factors = np.concatenate([np.repeat(box.corners, len(rows), axis=0) for box, rows in layer])
+            ends = np.cumsum([len(box.corners) * len(rows) for box, rows in layer])
+            verdicts = np.split(self.is_short(judge, scenarios, tried, factors), ends[:-1])
+            layer = [
+                (box, rows[short.reshape(-1, len(rows)).any(axis=0)])
+                for (box, rows), short in zip(layer, verdicts, strict=True)
+            ]

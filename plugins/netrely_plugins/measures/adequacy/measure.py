@@ -1,0 +1,105 @@
+"""Loss of load over a profile, in all and for each sink."""
+
+import math
+import os
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import field_validator
+
+from netrely.plugin import (
+    AdequacyResult,
+    Estimate,
+    Judge,
+    Measure,
+    Run,
+    Scenarios,
+    SinkAdequacy,
+    Tally,
+    sink_priorities,
+)
+from netrely_plugins.measures.adequacy.boxes import Boxes
+from netrely_plugins.measures.adequacy.profile import Profile, read_profile
+from netrely_plugins.measures.adequacy.route import Route, batches
+from netrely_plugins.measures.adequacy.scaling import Segments, Thresholds
+
+
+class Adequacy(Measure[AdequacyResult]):
+    """LOLP, LOLE and EENS over an hourly `profile`, or for one hour at peak. A tolerance applies to `lole_hours`.
+
+    The profile holds factors of the nodes' demands and supplies, a row an hour: a CSV or xlsx file, a data frame, a
+    sequence of numbers, or a mapping of such by column. `power_unit` names the network's unit, for labels only.
+    """
+
+    profile: Path | Any = None
+    power_unit: str | None = None
+
+    @field_validator("profile", mode="before")
+    @classmethod
+    def _as_path(cls, profile: Any) -> Any:
+        return Path(profile) if isinstance(profile, str | os.PathLike) else profile
+
+    def compute(self, run: Run) -> AdequacyResult:
+        profile = read_profile(self.profile, run.system.network)
+        run.notices += profile.notices
+        if run.system.network.arrays.has_lower_bounds:
+            run.notices.append("Loss of load is a shortfall, so minimum flows and supplies play no part in it.")
+        route = _choose_route(run.judge, profile)
+        tally = run.accumulate(partial(_observe, route), partial(_half_width, profile.hours))
+        return self._result(tally, profile)
+
+    def _result(self, tally: Tally, profile: Profile) -> AdequacyResult:
+        hours, sinks, energy = profile.hours, profile.arrays.sinks, profile.sink_energy
+        by_sink = {}
+        for column, name in enumerate(sinks.ids):
+            lole = tally.mean("sink_hours", column, ceiling=hours)
+            eens = tally.mean("sink_energy", column, ceiling=energy[column])
+            by_sink[name] = SinkAdequacy(
+                demand=sinks.demand[column], lolp=_share(lole, hours), lole_hours=lole, eens=eens
+            )
+        lole, period = tally.mean("hours", ceiling=hours), f"in {hours:,} h"
+        return AdequacyResult(
+            lolp=_share(lole, hours),
+            lole_hours=lole,
+            lole_days=tally.mean("days", ceiling=len(profile.day_starts)),
+            eens=tally.mean("energy", ceiling=energy.sum()),
+            sinks=by_sink,
+            hours=hours,
+            energy=energy.sum(),
+            units={
+                "lolp": "share of hours",
+                "lole_hours": f"hours {period}",
+                "lole_days": f"days {period}",
+                "eens": f"{self.power_unit}h {period}" if self.power_unit else f"demand-unit hours {period}",
+            },
+            samples=tally.samples,
+            exact=tally.exact,
+        )
+
+
+def _choose_route(judge: Judge, profile: Profile) -> Route:
+    priorities = sink_priorities(judge.system.network)
+    if not profile.scales_all_sinks_alike:
+        return Boxes(judge, profile)
+    return Thresholds(judge, profile) if judge.transport_model and np.ptp(priorities) == 0 else Segments(judge, profile)
+
+
+def _observe(route: Route, judge: Judge, scenarios: Scenarios) -> Tally:
+    """The tally of a block. A scenario with no loss adds only its weight, so it is never given a row by sink."""
+    at_risk, tallies = route.at_risk(judge, scenarios), []
+    for rows in batches(len(at_risk), route.width):
+        part = at_risk.take(rows)
+        losses = route.losses(judge, part)
+        tallies.append(Tally.of(part, **vars(losses), energy=losses.sink_energy.sum(axis=1)))
+    return replace(Tally.of(scenarios), totals=sum(tallies[1:], tallies[0]).totals)
+
+
+def _half_width(hours: int, tally: Tally) -> float:
+    return math.nan if tally.exact else tally.mean("hours", ceiling=hours).half_width
+
+
+def _share(lole: Estimate, hours: int) -> Estimate:
+    return Estimate(value=lole.value / hours, low=lole.low / hours, high=lole.high / hours)

@@ -1,0 +1,102 @@
+"""What the routes from a scenario to its losses over a whole profile share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from netrely.plugin import Bools, Floats, Ints, Judge, Scenarios, Transport, check_interrupt
+from netrely_plugins.measures.adequacy.profile import Profile
+
+_CELLS = 2**19
+_MOST_CORNERS = 64
+_NEARLY_NO_LOAD = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """For each scenario, held throughout the profile: the hours and days with a loss, and the losses by sink."""
+
+    hours: Floats
+    days: Floats
+    sink_hours: Floats
+    sink_energy: Floats
+
+
+def batches(count: int, width: int) -> list[Ints]:
+    """The numbers below `count`, in at least one part, each small enough for a matrix of this width."""
+    step = max(_CELLS // width, 1)
+    return [np.arange(first, min(first + step, count)) for first in range(0, max(count, 1), step)]
+
+
+class Route(ABC):
+    """A way to total a profile's losses without judging every hour. It pickles.
+
+    All rely on the loads and supplies that a damaged network can carry being a convex set.
+    """
+
+    def __init__(self, judge: Judge, profile: Profile) -> None:
+        self.profile = profile
+        self.width = profile.arrays.node_count
+        """How many numbers `losses` holds for each scenario."""
+        self._hardest: Transport | None = None
+        if judge.transport_model:
+            demand, supply = profile.amounts(self.corners(profile.factors, judge))
+            if demand.any():
+                self._hardest = Transport.of(judge.system).changed(demand=demand[0], supply=np.atleast_2d(supply)[0])
+
+    @abstractmethod
+    def losses(self, judge: Judge, scenarios: Scenarios) -> Losses:
+        """The losses of each scenario."""
+
+    def at_risk(self, judge: Judge, scenarios: Scenarios) -> Scenarios:
+        """The scenarios that may lose load in some hour, with equal ones merged where their weights allow it."""
+        if self._hardest:
+            return _merged(scenarios.take(self._hardest.shortfall(scenarios) > 0))
+        scenarios = _merged(scenarios)
+        corners = self.corners(self.profile.factors, judge)
+        if not len(corners):
+            return scenarios
+        short = np.zeros(len(scenarios), dtype=bool)
+        for corner in corners:
+            rows = np.flatnonzero(~short)
+            short[rows] = self.is_short(judge, scenarios, rows, corner[None])
+        return scenarios.take(short)
+
+    def corners(self, factors: Floats, judge: Judge) -> Floats:
+        """Rows of factors such that, if each is served, so are all these hours. None, if too many are needed.
+
+        In the transport model the most load and least supply decide. Elsewhere one load can relieve the way to
+        another, so every corner of the box around the loads counts.
+        """
+        least, most = factors.min(axis=0), factors.max(axis=0)
+        hardest = np.where(self.profile.is_load, most, least)
+        if judge.transport_model:
+            return hardest[None]
+        if 2.0 ** np.count_nonzero(least < hardest) > _MOST_CORNERS:
+            return factors[:0]
+        # With no load at all there is no shortfall, even in a network that can carry no flow.
+        least = np.minimum(np.maximum(least, _NEARLY_NO_LOAD), hardest)
+        return np.array(list(product(*map(dict.fromkeys, zip(hardest, least, strict=True)))))
+
+    def is_short(self, judge: Judge, scenarios: Scenarios, rows: Ints, factors: Floats) -> Bools:
+        """Whether each of these scenarios has a shortfall under its row of factors, or under the only one."""
+        short = np.zeros(len(rows), dtype=bool)
+        for part in batches(len(rows), self.profile.arrays.node_count) if len(rows) else ():
+            check_interrupt()
+            amounts = self.profile.amounts(factors if len(factors) == 1 else factors[part])
+            short[part] = judge.loss(scenarios.take(rows[part]), *amounts).shortfall > 0
+        return short
+
+    def shed(self, judge: Judge, scenarios: Scenarios, rows: Ints, factors: Floats) -> Floats:
+        """What each sink loses in each of these scenarios, under its row of factors or under the only one."""
+        check_interrupt()
+        if not len(rows):
+            return np.zeros((0, len(self.profile.arrays.sinks)))
+        return judge.shed(scenarios.take(rows), *self.profile.amounts(factors))
+
+
+def _merged(scenarios: Scenarios) -> Scenarios:
+    # The variance of a biased sample needs each draw's own likelihood ratio.
+    return scenarios if scenarios.weighting == "likelihood" else scenarios.distinct()[0]

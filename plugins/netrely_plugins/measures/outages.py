@@ -1,0 +1,69 @@
+"""The `n-1` measure."""
+
+from functools import partial
+from typing import Any
+
+from netrely.plugin import (
+    IndependentModel,
+    Judge,
+    LifetimeModel,
+    Measure,
+    Outage,
+    OutageResult,
+    Run,
+    Scenarios,
+    System,
+)
+
+_BLOCK = 256
+
+
+class SingleOutages(Measure[OutageResult]):
+    """The N-1 table: whether the system works after each single outage, and its shortfall. Nothing is sampled.
+
+    It tries the components that `select` matches. By default it tries each component with a failure model and each
+    common cause, or, where there is none, every component but feeders and loads.
+    """
+
+    select: dict[str, Any] | None = None
+
+    def compute(self, run: Run) -> OutageResult:
+        events = self._events(run.system)
+        outages = run.fold(partial(_judge_block, run.judge, events), -(-len(events) // _BLOCK)) if events else []
+        intact = run.judge.assess(Scenarios.from_lists([[]]))
+        return OutageResult(
+            outages=tuple(sorted(outages, key=lambda o: (o.works, -(o.shortfall or 0), -(o.probability or 0), o.id))),
+            works_intact=bool(intact.works[0]),
+            shortfall_intact=None if intact.shortfall is None else intact.shortfall[0],
+        )
+
+    def _events(self, system: System) -> list[int]:
+        if self.select is not None:
+            chosen = system.network.select(self.select)
+        elif system.models:
+            return list(system.models)
+        else:
+            chosen = tuple(each for each in system.network.components if each.kind not in ("feeder", "load"))
+        return sorted(system.event_number(component.id) for component in chosen)
+
+
+def _judge_block(judge: Judge, all_events: list[int], block: int) -> list[Outage]:
+    system, events = judge.system, all_events[block * _BLOCK : (block + 1) * _BLOCK]
+    verdicts = judge.assess(Scenarios.from_lists([event] for event in events))
+    return [
+        Outage(
+            id=(name := system.event_ids[event]),
+            kind=system.network[name].kind if name in system.network else "common cause",
+            works=bool(verdicts.works[row]),
+            shortfall=None if verdicts.shortfall is None else verdicts.shortfall[row],
+            probability=_probability(system, event),
+        )
+        for row, event in enumerate(events)
+    ]
+
+
+def _probability(system: System, event: int) -> float | None:
+    model = system.models.get(event)
+    if not isinstance(model, IndependentModel) or (isinstance(model, LifetimeModel) and system.horizon is None):
+        return None
+    return model.probability(system.horizon)
