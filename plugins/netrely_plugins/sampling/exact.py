@@ -1,22 +1,82 @@
 """The `exact` sampling method."""
 
-from netrely.plugin import Answer, Blocks, Floats, Judge, Run, Sampling, Tally
-from netrely_plugins.sampling.enumeration import Enumeration
+from typing import Literal
+
+from netrely.plugin import Answer, Blocks, Floats, InputError, Judge, MaxFlow, Positive, Run, Sampling
+from netrely_plugins.sampling.bounds import Bounds, Budget
+from netrely_plugins.sampling.connectivity import connectivity_graph
+from netrely_plugins.sampling.decomposition import decompose
+from netrely_plugins.sampling.enumeration import Enumeration, enumerate_states, uncertain
+from netrely_plugins.sampling.structure import Structure, flow_requirement
+
+_MEGABYTE = 2**20
+_ON_KERNEL, _ON_SOLVER = 20, 10
+"""The most events whose states are cheap to list: about a second's work."""
+_BLOCK_BITS_ON_SOLVER = 8
+_REPEATED_SAVING = 8
+"""So many events fewer where a measure asks again and again, and has no use for blocks."""
 
 
 class Exact(Sampling):
-    """Probabilities without sampling error."""
+    """Probabilities without sampling error, by the `algorithm` that suits the system.
+
+    At `time_limit` (seconds), `memory_limit` (megabytes) or the `tolerance`, it stops with true bounds instead.
+    """
+
+    algorithm: Literal["auto", "enumeration", "frontier", "decomposition"] = "auto"
+    time_limit: Positive = 120.0
+    memory_limit: Positive = 1500.0
 
     def blocks(self, judge: Judge) -> Blocks:
-        return Enumeration(judge.system.probabilities("exact sampling"))
+        return _enumeration(judge, judge.system.probabilities("exact sampling"))
 
     def answer(self, run: Run, probabilities: Floats | None = None) -> Answer | None:
-        if probabilities is None:
-            return None
-        blocks = Enumeration(probabilities)
-        tallies = []
-        for index in range(len(blocks)):
-            works = run.judge.assess(block := blocks[index]).works
-            tallies.append(Tally.of(block, works=works, fails=~works))
-        total = sum(tallies[1:], tallies[0])
-        return Answer(total.proportion("fails"), True, total.samples, reliability=total.proportion("works"))
+        judge = run.judge
+        chances = judge.system.probabilities("exact sampling") if probabilities is None else probabilities
+        budget = Budget(self.time_limit, self.memory_limit * _MEGABYTE, self.tolerance or 0.0, run.progress)
+        most = (_ON_KERNEL if _runs_on_kernel(judge) else _ON_SOLVER) - _REPEATED_SAVING * (probabilities is not None)
+        cheap = len(uncertain(chances)) <= most
+        if self.algorithm == "enumeration" or (self.algorithm == "auto" and (cheap or not judge.monotone)):
+            blocks = _enumeration(judge, chances)
+            if cheap and probabilities is None:
+                run.notices.append("The exact method used enumeration of the states.")
+                return None
+            method, answer = "enumeration of the states", enumerate_states(judge, blocks, budget)
+        else:
+            method, bounds = self._reason(judge, chances, budget)
+            answer = bounds.answer()
+        notices = [f"The exact method used {method}.", *([] if answer.exact else [self._why_stopped(answer, budget)])]
+        run.notices.extend(notice for notice in notices if notice not in run.notices)
+        return answer
+
+    def _reason(self, judge: Judge, chances: Floats, budget: Budget) -> tuple[str, Bounds]:
+        if not judge.monotone:
+            problem = f"the {self.algorithm} algorithm needs a monotone system, but here one more failure can help"
+            raise InputError(problem, 'Set algorithm = "auto", or use monte-carlo sampling.', "exact sampling")
+        if self.algorithm != "decomposition" and (graph := connectivity_graph(judge, chances)):
+            from netrely_plugins.sampling.frontier import Sweep, sweep_bounds
+
+            graph.reduce()
+            if (sweep := Sweep(graph)).fits:
+                return "series and parallel reductions and a frontier sweep", sweep_bounds(sweep, budget)
+        if self.algorithm == "frontier":
+            problem = "the frontier algorithm needs a network that is not too wide, and in which only paths matter"
+            raise InputError(problem, 'Set algorithm = "auto".', "exact sampling")
+        return "state-space decomposition", decompose(Structure(judge, chances), budget)
+
+    def _why_stopped(self, answer: Answer, budget: Budget) -> str:
+        meaning = "low and high are true bounds, and the value is their midpoint"
+        if answer.unreliability.half_width <= budget.tolerance:
+            return f"The result is not exact, as the tolerance of {budget.tolerance:g} was met first: {meaning}."
+        return (
+            f"The result is not exact, as it does not fit in {self.time_limit:g} s and {self.memory_limit:g} MB: "
+            f"{meaning}. Raise time_limit or memory_limit, or use rare-event sampling."
+        )
+
+
+def _runs_on_kernel(judge: Judge) -> bool:
+    return flow_requirement(judge) is not None and type(judge) is type(MaxFlow().bind(judge.system, judge.solver))
+
+
+def _enumeration(judge: Judge, chances: Floats) -> Enumeration:
+    return Enumeration(chances) if _runs_on_kernel(judge) else Enumeration(chances, _BLOCK_BITS_ON_SOLVER)

@@ -1,0 +1,56 @@
+"""What an exact method has proved so far, and the limits within which it works."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from netrely.plugin import Answer, Estimate, check_interrupt
+
+_ROUNDING = 1e-15
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The probabilities of the states known to fail, of those known to work, and of the rest. Each is its own sum."""
+
+    fails: float = 0.0
+    works: float = 0.0
+    undecided: float = 1.0
+
+    @property
+    def exact(self) -> bool:
+        """Whether the rest is lost in the rounding of both other sums."""
+        return self.undecided <= _ROUNDING * min(self.fails, self.works)
+
+    def answer(self, samples: int = 0, shortfall: Estimate | None = None) -> Answer:
+        return Answer(self._estimate(self.fails), self.exact, samples, shortfall, self._estimate(self.works))
+
+    def _estimate(self, known: float) -> Estimate:
+        low = min(known, 1.0)
+        high = low if self.exact else min(known + self.undecided, 1.0)
+        return Estimate(value=(low + high) / 2, low=low, high=high)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The seconds and bytes that a method may use, and the half-width at which it may stop."""
+
+    seconds: float
+    memory: float
+    tolerance: float
+    progress: Callable[[str, float], None]
+    began: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.seconds - (time.monotonic() - self.began)
+
+    def allows(self, label: str, share: float = 0.0) -> bool:
+        """Report progress, and say whether there is time to go on."""
+        check_interrupt()
+        left = self.seconds_left
+        self.progress(label, min(max(share, 1 - left / self.seconds), 1.0))
+        return left > 0
+
+    def is_met_by(self, bounds: Bounds) -> bool:
+        return bounds.exact or bounds.undecided <= 2 * self.tolerance

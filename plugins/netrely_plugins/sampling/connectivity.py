@@ -1,0 +1,149 @@
+"""A network whose capacities never bind, as a graph in which each sink needs a path from a source."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from itertools import count
+from typing import NamedTuple
+
+from netrely.plugin import Arrays, Floats, Judge, check_interrupt
+from netrely_plugins.sampling.structure import causes_by_component, flow_requirement, required_demand
+
+_MOST_SEARCHED = 5_000_000
+
+
+class Element(NamedTuple):
+    """Something that is up if it has not failed by itself and none of its common causes has happened.
+
+    Both probabilities are kept, as neither can be had accurately from the other.
+    """
+
+    up: float
+    down: float
+    causes: frozenset[int] = frozenset()
+
+    def in_series(self, other: Element) -> Element:
+        return Element(self.up * other.up, self.down + self.up * other.down, self.causes | other.causes)
+
+    def in_parallel(self, other: Element) -> Element:
+        return Element(self.up + self.down * other.up, self.down * other.down, self.causes)
+
+
+class Link(NamedTuple):
+    tail: int
+    head: int
+    both_ways: bool
+    element: Element
+
+    def other(self, end: int) -> int:
+        return self.tail + self.head - end
+
+    def leads_to(self, end: int) -> bool:
+        return self.both_ways or self.head == end
+
+
+@dataclass
+class Vertex:
+    element: Element
+    source: bool
+    sink: bool
+    links: dict[int, Link] = field(default_factory=dict)
+
+
+class Graph:
+    """Parallel links merge as they are added."""
+
+    def __init__(self, vertices: dict[int, Vertex], causes: dict[int, Element]) -> None:
+        self.vertices, self.causes = vertices, causes
+        self._numbers: dict[Hashable, int] = {}
+        self._fresh = count()
+
+    def add(self, tail: int, head: int, forward: bool, backward: bool, element: Element) -> None:
+        if tail == head or not (forward or backward) or element.up == 0:
+            return
+        if not forward or (backward and tail > head):
+            tail, head = head, tail
+        both_ways = forward and backward
+        number = self._numbers.setdefault((tail, head, both_ways, element.causes), next(self._fresh))
+        if twin := self.vertices[tail].links.get(number):
+            element = element.in_parallel(twin.element)
+        self.vertices[tail].links[number] = self.vertices[head].links[number] = Link(tail, head, both_ways, element)
+
+    def reduce(self) -> None:
+        """Apply series, parallel and pendant reductions, and drop what no path can use, until none applies."""
+        pending = list(self.vertices)
+        while pending:
+            check_interrupt()
+            if (number := pending.pop()) in self.vertices:
+                pending += self._reduce_at(number)
+
+    def _reduce_at(self, number: int) -> list[int]:
+        vertex = self.vertices[number]
+        links = list(vertex.links.values())
+        if vertex.sink:
+            if vertex.source or len(links) != 1 or not links[0].leads_to(number):
+                return []
+            # All of the way to a pendant sink is needed, so the neighbour becomes the sink and takes on its risks.
+            feeder = self.vertices[links[0].other(number)]
+            feeder.element, feeder.sink = feeder.element.in_series(links[0].element).in_series(vertex.element), True
+            return self._remove(number)
+        can_get = vertex.source or (len(links) > 1 and any(link.leads_to(number) for link in links))
+        if vertex.element.up == 0 or not (can_get and any(link.leads_to(link.other(number)) for link in links)):
+            return self._remove(number)
+        if vertex.source or len(links) > 2:
+            return []
+        (first, second), (tail, head) = links, self._remove(number)
+        forward, backward = first.leads_to(number) and second.leads_to(head), second.leads_to(number)
+        element = first.element.in_series(vertex.element).in_series(second.element)
+        self.add(tail, head, forward, backward and first.leads_to(tail), element)
+        return [tail, head]
+
+    def _remove(self, number: int) -> list[int]:
+        """Take a vertex out with its links, and return their other ends."""
+        links = self.vertices.pop(number).links
+        for key, link in links.items():
+            del self.vertices[link.other(number)].links[key]
+        return [link.other(number) for link in links.values()]
+
+
+def connectivity_graph(judge: Judge, probabilities: Floats) -> Graph | None:
+    """The system as a graph, or None unless paths alone decide whether it works."""
+    requirement, arrays = flow_requirement(judge), judge.system.network.arrays
+    if not requirement or not (requirement.share == 1 or (requirement.share > 0 and requirement.sinks.sum() == 1)):
+        return None
+    demand = required_demand(judge, requirement) * requirement.share
+    if _may_bind(arrays, demand.tolist()):
+        return None
+    chances, causes = probabilities.tolist(), causes_by_component(judge, probabilities)
+    elements = [Element(1 - chance, chance, shared) for chance, shared in zip(chances, causes, strict=False)]
+    graph = Graph(
+        {node: Vertex(elements[node], bool(arrays.supply[node]), bool(demand[node])) for node in range(len(demand))},
+        {event: Element(1 - chances[event], chances[event]) for event in range(len(causes), len(chances))},
+    )
+    columns = (arrays.tail, arrays.head, arrays.capacity > 0, arrays.reverse_capacity > 0)
+    for edge, (tail, head, forward, backward) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
+        graph.add(tail, head, forward, backward, elements[arrays.node_count + edge])
+    return graph
+
+
+def _may_bind(arrays: Arrays, demand: list[float]) -> bool:
+    """Whether some supply or capacity is below all the demand that lies beyond it. If it is hard to tell, it may."""
+    arcs = list(zip(arrays.tail.tolist(), arrays.head.tolist(), arrays.capacity.tolist(), strict=True))
+    arcs += zip(arrays.head.tolist(), arrays.tail.tolist(), arrays.reverse_capacity.tolist(), strict=True)
+    onward: list[list[int]] = [[] for _ in demand]
+    for tail, head, amount in arcs:
+        if amount > 0:
+            onward[tail].append(head)
+    total, searched = sum(demand), 0
+    for tail, head, amount in [*((-1, node, supply) for node, supply in enumerate(arrays.supply.tolist())), *arcs]:
+        if not 0 < amount < total:
+            continue
+        seen, queue, beyond = {tail, head}, [head], 0.0
+        for node in queue:
+            beyond, searched = beyond + demand[node], searched + 1
+            if beyond > amount or searched > _MOST_SEARCHED:
+                return True
+            queue += (fresh := set(onward[node]) - seen)
+            seen |= fresh
+    return False
