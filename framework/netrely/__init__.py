@@ -6,6 +6,7 @@ the subpackages of `netrely_plugins`. Every other module is private.
 
 __version__ = "0.1.0"
 
+from netrely.api.designing import compare, design, formulation
 from netrely.api.measuring import measure, sample
 from netrely.api.networks import inspect, read_network
 from netrely.components import Edge, Node
@@ -55,7 +56,10 @@ __all__ = [
     "SolverError",
     "Study",
     "System",
+    "compare",
+    "design",
     "failures_from_table",
+    "formulation",
     "inspect",
     "load_result",
     "measure",

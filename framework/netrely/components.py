@@ -48,7 +48,7 @@ class _Component:
         if name in NODE_FIELDS + EDGE_FIELDS:
             other = "edge" if self.type == "node" else "node"
             raise self._refuse(f"only {other}s have a {name}", f'Add type = "{other}" to the select.')
-        if match := nearest(name, self.fields, cutoff=0.75):
+        if not name.endswith(("cost", "price", "factor")) and (match := nearest(name, self.fields, cutoff=0.75)):
             raise self._refuse(f"the new attribute {name!r} looks like {match!r}", f"Write {match!r}, or rename it.")
 
     def _settle(self, amounts: tuple[str, ...], unlimited: tuple[str, ...], flag: str) -> None:

@@ -54,7 +54,8 @@ def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError("this is not a text file", "Save it as UTF-8 text.", str(path))
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -16,6 +16,10 @@ from netrely.interrupts import check_interrupt
 from netrely.jit import kernel
 from netrely.network import Network
 from netrely.options import Count, Fraction, NonNegative, Positive, Seed
+from netrely.planning.extensive import Extensive, Relaxation
+from netrely.planning.problem import DesignProblem
+from netrely.planning.proof import Cuts
+from netrely.planning.search import Search
 from netrely.program import Program, ProgramBuilder, Rows, Solution
 from netrely.protocols.design import Decision, DesignMethod, DesignSpace, Planner, Proposal
 from netrely.protocols.evaluator import Evaluator, Judge, Loss, Verdicts
@@ -52,13 +56,16 @@ __all__ = [
     "Count",
     "CurvePoint",
     "CutSet",
+    "Cuts",
     "Decision",
     "DesignMethod",
+    "DesignProblem",
     "DesignSpace",
     "Edge",
     "Estimate",
     "Evaluator",
     "EventImportance",
+    "Extensive",
     "FailureModel",
     "Floats",
     "FlowProgram",
@@ -89,6 +96,7 @@ __all__ = [
     "ProgramBuilder",
     "Proposal",
     "Provider",
+    "Relaxation",
     "ReliabilityResult",
     "Requirement",
     "Result",
@@ -97,6 +105,7 @@ __all__ = [
     "Sampling",
     "Scenarios",
     "Schedule",
+    "Search",
     "Seed",
     "Separator",
     "Session",

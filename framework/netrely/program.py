@@ -106,6 +106,7 @@ class ProgramBuilder:
         self._variables: list[list[Floats]] = []
         self._bounds: list[list[Floats]] = []
         self._terms: list[list[Any]] = []
+        self._rewards: list[list[Any]] = []
 
     def variables(
         self,
@@ -135,11 +136,17 @@ class ProgramBuilder:
         """Add the row `lower <= sum(values * x[columns]) <= upper`."""
         self.terms(self.rows(1, lower=lower, upper=upper), columns, values)
 
+    def reward(self, columns: ArrayLike, values: ArrayLike) -> None:
+        """Add to the objective's coefficients."""
+        self._rewards.append([part.ravel() for part in np.broadcast_arrays(columns, values)])
+
     def build(self, *, maximize: bool = False) -> Program:
         """The program so far."""
         from scipy.sparse import csr_array
 
         objective, lower, upper, integer = _stacked(self._variables, 4)
+        rewarded, rewards = _stacked(self._rewards, 2)
+        objective += np.bincount(rewarded.astype(np.int64), rewards, self.width)
         rows, columns, values = _stacked(self._terms, 3)
         places = (rows.astype(np.int32), columns.astype(np.int32))
         matrix = csr_array((values.astype(float), places), shape=(self.height, self.width))

@@ -2,6 +2,7 @@
 
 import json as json_module
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -91,6 +92,7 @@ def design(
     method: flags.Method = None,
     gap: flags.Gap = None,
     time_limit: flags.TimeLimit = None,
+    validation_evaluator: flags.ValidationEvaluator = None,
     sampling: flags.Sampling = None,
     samples: flags.Samples = None,
     seed: flags.Seed = None,
@@ -105,7 +107,7 @@ def design(
 ) -> None:
     """Find the most reliable design for each budget, or the cheapest for a target."""
     given = {**locals(), "budgets": flags.parse_budgets(budgets)}
-    destination = Destination(json, output, report)
+    destination = replace(Destination(json, output, report), output=None)  # the sweep saves as it goes
     finished: list[DesignResult] = []
     with working(kept=output) as progress:
         study = _study(path, given)

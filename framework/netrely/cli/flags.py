@@ -26,6 +26,7 @@ Budgets = Annotated[str | None, _option("Budgets, separated by commas.", "0,50,1
 Target = Annotated[float | None, _option("Find the cheapest design with this reliability.", "R")]
 Gap = Annotated[float | None, _option("How far below its bound a design may stop, in reliability.", "GAP")]
 TimeLimit = Annotated[float | None, _option("Seconds for each budget, or for an exact run.", "SECONDS")]
+ValidationEvaluator = Annotated[str | None, _option("The evaluator for fresh scenarios, such as dc-flow.", "NAME")]
 Workers = Annotated[int | None, _option("Threads to use. By default, one for each core.", "N")]
 Scheduler = Annotated[str | None, _option("Run on the Dask cluster at this address.", "ADDRESS")]
 Output = Annotated[Path | None, _option("Save the result in this folder, as JSON and CSV.", "DIR")]

@@ -109,7 +109,9 @@ def feasibility_model(system: System, scenarios: Scenarios) -> tuple[ProgramBuil
     down = system.expand(scenarios).matrix(len(arrays.ids))
     total = scenarios.weights.sum()
     worth = scenarios.weights / total if total > 0 else np.ones(len(scenarios))
-    return builder, add_scenarios(builder, arrays, system.logic, down, worth)
+    columns = add_scenarios(builder, arrays, system.logic, down)
+    builder.reward(columns.works, worth)
+    return builder, columns
 
 
 def feasibility_program(system: System, scenarios: Scenarios) -> Program:

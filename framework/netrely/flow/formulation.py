@@ -47,13 +47,13 @@ def most_flow(arrays: Arrays) -> float:
 
 
 def add_scenarios(
-    program: ProgramBuilder, arrays: Arrays, logic: Logic, down: Bools, worth: Floats, changes: Changes | None = None
+    program: ProgramBuilder, arrays: Arrays, logic: Logic, down: Bools, changes: Changes | None = None
 ) -> ScenarioColumns:
-    """Add flows for each row of `down`, and a binary with objective `worth` that is 1 only if the system works."""
+    """Add flows for each row of `down`, and a binary that is 1 only if the system works."""
     changes = changes or Changes.none(arrays)
     count, nodes, sinks, unit = len(down), arrays.node_count, arrays.sinks, flow_unit(arrays)
     up = np.hstack(arrays.working(down))
-    works, served = _add_logic(program, arrays, logic, up[:, sinks.nodes], worth, changes.built[sinks.nodes])
+    works, served = _add_logic(program, arrays, logic, up[:, sinks.nodes], changes.built[sinks.nodes])
 
     # Sources and edges are alike: each carries an amount between bounds.
     most = most_flow(arrays) / unit
@@ -108,27 +108,24 @@ def add_scenarios(
     return ScenarioColumns(works, served)
 
 
-def _add_logic(
-    program: ProgramBuilder, arrays: Arrays, logic: Logic, up: Bools, worth: Floats, built: Ints
-) -> tuple[Ints, Ints]:
+def _add_logic(program: ProgramBuilder, arrays: Arrays, logic: Logic, up: Bools, built: Ints) -> tuple[Ints, Ints]:
     sinks, count = arrays.sinks, len(up)
     requirement = logic.requirement(sinks)
     if requirement and requirement.share == 1 and requirement.sinks.all():  # the paper's single y
-        works = program.variables(count, upper=up.all(axis=1), integer=True, objective=worth)
+        works = program.variables(count, upper=up.all(axis=1), integer=True)
         served = np.repeat(works[:, None], len(sinks), axis=1)
     else:
         pattern = ProgramBuilder()
         pattern.variables(1, upper=1, integer=True)
         logic.constrain(sinks, pattern, pattern.variables(len(sinks), upper=1, integer=not logic.divisible), 0)
         one = pattern.build()
-        upper, objective = np.tile(one.upper, (count, 1)), np.zeros((count, pattern.width))
-        upper[:, 1 : len(sinks) + 1], objective[:, 0] = up, worth
+        upper = np.tile(one.upper, (count, 1))
+        upper[:, 1 : len(sinks) + 1] = up
         columns = program.variables(
             upper.size,
             lower=np.tile(one.lower, count),
             upper=upper.ravel(),
             integer=np.tile(one.integer, count),
-            objective=objective.ravel(),
         ).reshape(upper.shape)
         rows = program.rows(
             count * len(one.rows), lower=np.tile(one.rows.lower, count), upper=np.tile(one.rows.upper, count)

@@ -29,6 +29,7 @@ OVERRIDES = {
     "gap": ("design", "gap"),
     "time_limit": ("design", "time_limit"),
     "validation_samples": ("design", "validation_samples"),
+    "validation_evaluator": ("design", "validation_evaluator"),
 }
 # What an override makes void: the study's setting would contradict it.
 _DISPLACES = {

@@ -122,6 +122,8 @@ class DesignTable(Closed):
     time_limit: Positive | None = None
     """Seconds for each budget."""
     validation_samples: Annotated[Count, Field(le=limits.SAMPLES)] = 100_000
+    validation_evaluator: Named | None = None
+    """The evaluator for the fresh scenarios, such as dc-flow; by default that of [measure]."""
     option: list[OptionTable] = []
 
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from netrely.api.designing import design
 from netrely.api.measuring import measure, sample
 from netrely.api.networks import inspect
 from netrely.api.settings import DEFAULT_SOLVER, resolve
@@ -35,8 +36,8 @@ class Study:
     """A study file, read and checked.
 
     `overrides` replace its settings as the command line's flags do: `sampling`, `samples`, `seed`, `tolerance`,
-    `scenarios`, `measure`, `evaluator`, `solver`, `method`, `budgets`, `target`, `gap`, `time_limit` and
-    `validation_samples`. The verbs take `workers`, `scheduler` and `progress`, like the functions of their names.
+    `scenarios`, `measure`, `evaluator`, `solver`, `method`, `budgets`, `target`, `gap`, `time_limit`,
+    `validation_samples` and `validation_evaluator`. `measure` and `design` take `workers`, `scheduler` and `progress`.
     """
 
     def __init__(self, path: str | Path, **overrides: Any) -> None:
@@ -81,10 +82,14 @@ class Study:
         with located(self._path):
             return sample(self.system, sampling=self._sampling)
 
-    def design(self, **execution: Any) -> DesignResult:
+    def design(
+        self,
+        *,
+        output: str | Path | None = None,
+        on_point: Callable[[DesignResult], Any] | None = None,
+        **execution: Any,
+    ) -> DesignResult:
         """The study's frontier, or its cheapest design for a target. With `output`, it saves and resumes."""
-        from netrely.api.designing import design
-
         table = self._file.design
         with located(self._path), located("[design]"):
             if not table.option:
@@ -93,7 +98,7 @@ class Study:
         budgets = table.budgets
         if isinstance(budgets, BudgetRange):
             budgets = np.linspace(budgets.start, budgets.stop, budgets.count).tolist()
-        return self._run(
+        result = self._run(
             design,
             spaces=self.spaces,
             budgets=budgets,
@@ -101,9 +106,14 @@ class Study:
             method=resolve(DesignMethod, method, gap=table.gap, time_limit=table.time_limit),
             sampling=self._sampling,
             validation_samples=table.validation_samples,
-            _label=self._labelled,
+            validation_evaluator=table.validation_evaluator,
+            output=output,
+            on_point=lambda result: on_point and on_point(self._labelled(result)),
             **execution,
         )
+        if output is not None:
+            result.save(output)
+        return result
 
     def _run(self, verb: Callable[..., R], **arguments: Any) -> R:
         with located(self._path):
@@ -112,8 +122,9 @@ class Study:
 
     def _labelled(self, result: R) -> R:
         """The result with the study's title, and the hashes of its own files."""
-        named = [self._file.sampling.file, *(rule.table for rule in (*self._file.failure, *self._file.network.set))]
+        named = [self._file.sampling.file, *(rule.table for rule in self._file.failure)]
         paths = [self._path, *(self._folder / name for name in named if name)]
+        paths = [path if path.exists() else path.with_name(path.name.rpartition("#")[0]) for path in paths]  # a sheet
         inputs = {**result.provenance.get("inputs", {}), **{path.name: digest(path) for path in paths}}
         return result.model_copy(update={"title": self.title, "provenance": {**result.provenance, "inputs": inputs}})
 

@@ -1,0 +1,1 @@
+"""Design: the problem, the methods that solve it, and the sweep over budgets."""
