@@ -2,5 +2,6 @@
 
 from netrely.plugin import MonteCarlo
 from netrely_plugins.sampling.exact import Exact
+from netrely_plugins.sampling.rare import RareEvent
 
-__all__ = ["Exact", "MonteCarlo"]
+__all__ = ["Exact", "MonteCarlo", "RareEvent"]
