@@ -2,17 +2,19 @@
 
 import math
 import os
+import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import model_validator
 
 from netrely.plugin import (
     AdequacyResult,
     Estimate,
+    InputError,
     Judge,
     Measure,
     Run,
@@ -26,24 +28,33 @@ from netrely_plugins.measures.adequacy.profile import Profile, read_profile
 from netrely_plugins.measures.adequacy.route import Route, batches
 from netrely_plugins.measures.adequacy.scaling import Segments, Thresholds
 
+_SHEET = re.compile(r"(.*\.xls[xm])#(.+)", re.IGNORECASE)
+
 
 class Adequacy(Measure[AdequacyResult]):
     """LOLP, LOLE and EENS over an hourly `profile`, or for one hour at peak. A tolerance applies to `lole_hours`.
 
-    The profile holds factors of the nodes' demands and supplies, a row an hour: a CSV or xlsx file, a data frame, a
-    sequence of numbers, or a mapping of such by column. `power_unit` names the network's unit, for labels only.
+    The profile holds factors of the nodes' demands and supplies, a row an hour: a CSV file, a `sheet` of an xlsx
+    file, a data frame, a sequence of numbers, or a mapping of such by column. `power_unit` is for labels only.
     """
 
     profile: Path | Any = None
+    sheet: str | None = None
     power_unit: str | None = None
 
-    @field_validator("profile", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _as_path(cls, profile: Any) -> Any:
-        return Path(profile) if isinstance(profile, str | os.PathLike) else profile
+    def _as_path(cls, options: dict[str, Any]) -> dict[str, Any]:
+        """Keep a file as a `Path` with no sheet in it, so that provenance can hash it."""
+        if not isinstance(profile := options.get("profile"), str | os.PathLike):
+            return options
+        named = _SHEET.fullmatch(str(profile))
+        return options | ({"profile": Path(named[1]), "sheet": named[2]} if named else {"profile": Path(profile)})
 
     def compute(self, run: Run) -> AdequacyResult:
-        profile = read_profile(self.profile, run.system.network)
+        if self.sheet and not isinstance(self.profile, Path):
+            raise InputError("there is a sheet but no workbook", "Give the path of an xlsx file as `profile`.")
+        profile = read_profile(Path(f"{self.profile}#{self.sheet}") if self.sheet else self.profile, run.system.network)
         run.notices += profile.notices
         if run.system.network.arrays.has_lower_bounds:
             run.notices.append("Loss of load is a shortfall, so minimum flows and supplies play no part in it.")
