@@ -50,6 +50,8 @@ def draw(sketch: Sketch, show: Shown | None = None, by: str = "criticality", ax:
         pen.edges([name for name in own if name in sketch.courses], highlight, layer=3 - rank / 10)
         pen.rings([name for name in own if name not in sketch.courses], highlight, layer=5 - rank / 10)
         style: dict[str, Any] = {"linewidth": highlight.width, "linestyle": "--" if highlight.absent else "-"}
+        if not any(name in sketch.courses for name in highlight.notes):
+            style = {"linestyle": "", "marker": "o", "markersize": 9, "mew": 0}
         legend.append((Line2D([], [], color=highlight.colour, **style), highlight.meaning))
     rim = 0.5 * pen.size / scale * np.exp(2j * np.pi * np.arange(8) / 8)
     obstacles = [sketch.along_edges(40), (sketch.points[:, None] + rim).ravel()] if pen.small else [sketch.points]
@@ -66,7 +68,7 @@ def _frame(sketch: Sketch, ax: Axes | None) -> tuple[Axes, float]:
     low, high = complex(points.real.min(), points.imag.min()), complex(points.real.max(), points.imag.max())
     span = high - low + 2 * _MARGIN * (1 + 0.7j)
     if ax is None:
-        tallest = min(2.4 + 0.45 * math.sqrt(len(sketch.nodes)), 7.0)
+        tallest = min(1.5 + 0.6 * math.sqrt(len(sketch.nodes)), 7.0)
         height = min(max(WIDTH * span.imag / span.real, 1.6), tallest) + _LEGEND_HEIGHT
         ax = axes(None, height)
         figure_of(ax).set_layout_engine("none")

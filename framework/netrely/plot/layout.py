@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from netrely.components import Node
+from netrely.plot.tidying import tidied
 
 Points = NDArray[np.complex128]
 _TERMS = 120_000
@@ -22,6 +23,9 @@ _TERMS = 120_000
 _FEWEST_PIVOTS = 24
 _ROUNDS = 120
 _HUB = 16
+_TIDIED_EDGES = 100
+_WIDEST = 1.5
+"""A layout is stretched to this ratio of width to height, to suit a page."""
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -37,7 +41,10 @@ def positions(nodes: Sequence[Node], ends: NDArray[np.int64]) -> Points:
     branching = np.diff(links.indptr) > 1
     if len(np.unique(given[known])) > 1 and 2 * known.sum() >= branching.sum():
         return _completed(given, links)
-    return _levelled(_stress_layout(links))
+    points = _stress_layout(links)
+    if links.nnz <= 2 * _TIDIED_EDGES:
+        points = tidied(points, csgraph.dijkstra(links), np.column_stack(sparse.triu(links).nonzero()))
+    return _levelled(points, nodes)
 
 
 def _coordinates(node: Node) -> complex:
@@ -86,7 +93,8 @@ def _stress_layout(links: Any) -> Points:
     points = _pivot_mds(hops)
     points *= reach.sum() / (weights * abs(points - points[pivots, None])).sum()
     # Leaves on one node start in one place, from which nothing would part them.
-    points += 0.2 * np.exp(1j * _GOLDEN_ANGLE * np.arange(count))
+    scatter = 0.2 * np.exp(1j * _GOLDEN_ANGLE * np.arange(count))
+    points += scatter
     for _ in range(_ROUNDS):
         single = points.astype(np.complex64)
         apart = single - single[pivots, None]
@@ -95,7 +103,7 @@ def _stress_layout(links: Any) -> Points:
         local = pull * (points[other] + gap * (distance / (abs(gap) + 1e-6)))
         wanted = wanted + np.bincount(near, local.real, count) + 1j * np.bincount(near, local.imag, count)
         points += 0.9 * (wanted / total - points)
-    return points
+    return points if len(pivots) == count else points + scatter / 2  # a hub's leaves have no terms between them
 
 
 def _pivots(links: Any, count: int) -> tuple[list[int], NDArray[np.float64]]:
@@ -127,8 +135,12 @@ def _pivot_mds(hops: NDArray[np.float64]) -> Points:
     return x + 1j * y
 
 
-def _levelled(points: Points) -> Points:
-    """The layout turned so that its long side is level, with the first node to the left."""
+def _levelled(points: Points, nodes: Sequence[Node]) -> Points:
+    """The layout turned so that its long side is level, with the sources to the left of the sinks where it can be."""
     points = points - points.mean()
-    points *= np.exp(-0.5j * np.angle((points**2).sum()))
-    return -points if points[0].real > 0 else points
+    sources, sinks = points[[node.supply > 0 for node in nodes]], points[[node.demand > 0 for node in nodes]]
+    flow = sinks.mean() - sources.mean() if len(sources) and len(sinks) else 0
+    turn = np.exp(-0.5j * np.angle((points**2).mean() + flow**2 / 4))
+    points *= -turn if (flow * turn).real < 0 else turn
+    stretch = np.clip(_WIDEST * np.ptp(points.imag) / np.ptp(points.real), 1, _WIDEST)
+    return stretch * points.real + 1j * points.imag

@@ -56,7 +56,7 @@ def _charts(result: Result) -> _Drawn:
         case LifetimeResult() if result.curve:
             caption = "The probability that the system has not failed by each time, with no repair."
             yield "Reliability over time", caption, charts.lifetime(result)
-        case ReliabilityResult() if len(result.convergence) > 1:
+        case ReliabilityResult() if len(result.convergence) > 2:
             caption = "The estimate as the samples grew. Four times the samples halve the interval."
             yield "Convergence", caption, charts.convergence(result)
         case ImportanceResult() if any(each.value > 0 for each in charts.importances(result, "criticality").values()):
@@ -71,7 +71,7 @@ def _charts(result: Result) -> _Drawn:
 
 def _diagrams(result: Result, network: Network) -> _Drawn:
     sketch = Sketch(network)
-    counts = ", ".join(f"{cell_text(kind)} {count:,}" for kind, count in list(network.counts.items())[:8])
+    counts = ", ".join(f"{cell_text(kind)} ({count:,})" for kind, count in list(network.counts.items())[:8])
     remark = "Generators and loads are drawn on their buses. " * bool(sketch.hosts)
     if isinstance(result, DesignResult) and (points := _telling(result)):
         for point in points:

@@ -1,0 +1,154 @@
+"""The pictures hold the results' numbers, and names stay text."""
+
+import io
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from netrely import Design, Edge, InputError, Network, Node, plot
+from netrely.plot.canvas import BLUE, GREY, RED
+from netrely.plot.sketch import Sketch
+
+pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
+
+
+def texts(figure):
+    figure.savefig(io.BytesIO(), format="png", dpi=30)  # mathtext is parsed when it is drawn
+    (ax,) = figure.axes
+    return [text.get_text() for text in (*ax.texts, *ax.get_yticklabels(), *getattr(ax.get_legend(), "texts", ()))]
+
+
+def drawn(figure, colour):
+    lines = [line for line in figure.axes[0].lines if line.get_color() == colour]
+    return {(x, y) for line in lines for x, y in line.get_xydata().round(6) if not np.isnan(x)}
+
+
+def of_graph(graph):
+    return Network([Node(str(n)) for n in graph], [Edge(str(a), str(b)) for a, b in graph.edges()])
+
+
+def test_the_frontier_has_its_line_bound_and_band(design):
+    (ax,) = plot.frontier(design).axes
+    bound, line = ax.lines
+    assert line.get_xydata().tolist() == [[0, 0.5], [10, 0.8], [50, 0.9]]
+    np.testing.assert_array_equal(bound.get_ydata(), [0.5, np.nan, 0.95])
+    corners = {(x, round(y, 6)) for x, y in ax.collections[0].get_paths()[0].vertices}
+    assert corners == {(0, 0.47), (0, 0.49), (10, 0.77), (10, 0.79), (50, 0.87), (50, 0.89)}
+
+
+def test_frontiers_are_overlaid_under_their_names(design):
+    assert {"$search", "_a", "$\\b$"} <= set(texts(plot.frontier(design, {"_a": design, "$\\b$": design})))
+
+
+def test_curves_hold_their_values(results):
+    curve = plot.lifetime(results["lifetime"]).axes[0].lines[0]
+    assert curve.get_ydata() == pytest.approx([0.98 * 0.9**time for time in range(5)])
+    last = plot.convergence(results["reliability"]).axes[0].lines[0].get_xydata()[-1]
+    assert last.tolist() == [5000, results["reliability"].reliability.value]
+
+
+def test_the_ranking_is_cut_at_the_top_and_shows_infinity(results):
+    figure = plot.importance(results["importance"], top=2)
+    assert [bar.get_width() for bar in figure.axes[0].patches] == [0.6, 0.2]
+    assert texts(figure) == list(results["importance"].importance)[:2]
+    assert "infinite " in texts(plot.importance(results["importance"], by="reduction_worth"))
+
+
+def test_a_design_is_drawn_in_its_colours_at_the_given_coordinates():
+    corners = {"a": (0, 0), "b": (20, 0), "c": (20, 10), "d": (0, 10)}
+    nodes = [Node(name, attributes={"x": x, "y": y}) for name, (x, y) in corners.items()]
+    square = Network(nodes, [Edge(*pair) for pair in ("ab", "bc", "cd", "da")])
+    figure = plot.network(square, Design(added={"a-b": 15}, built=("a-b", "b-c"), unbuilt=("c-d",)))
+    a, b, c, d = (-0.5, -0.25), (0.5, -0.25), (0.5, 0.25), (-0.5, 0.25)
+    assert (drawn(figure, RED), drawn(figure, BLUE), drawn(figure, GREY)) == ({a, b}, {b, c}, {c, d})
+    assert "+15" in texts(figure)
+
+
+def test_nodes_without_coordinates_go_beside_their_neighbours():
+    nodes = [Node(name, attributes={"x": x, "y": 0}) for name, x in (("a", 0), ("b", 1))] + [Node("leaf")]
+    a, b, leaf = Sketch(Network(nodes, [Edge("a", "b"), Edge("b", "leaf")])).points
+    assert (b - a).imag == 0
+    assert 0 < abs(leaf - b) < abs(b - a) / 2
+
+
+def test_names_stay_text(network):
+    shown = texts(plot.network(network))
+    assert all(node.id.replace("\x07", " ") in shown for node in network.nodes)
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        *map(nx.empty_graph, (0, 1, 2, 70)),
+        *map(nx.path_graph, (2, 3, 30)),
+        nx.star_graph(400),
+        nx.complete_graph(12),
+        nx.MultiGraph([(0, 0), (0, 1), (1, 0), (0, 1), (2, 3)]),
+    ],
+    ids=str,
+)
+def test_odd_networks_get_a_place_for_each_node(graph):
+    network = of_graph(graph)
+    points = Sketch(network).points
+    assert np.isfinite(points).all()
+    assert len(set(points.round(4))) == len(graph)
+    assert plot.network(network)._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("side", [5, 30])
+def test_the_layout_follows_distance_and_repeats(side):
+    graph = nx.grid_2d_graph(side, side)
+    points = Sketch(of_graph(graph)).points
+    truth = np.array([complex(*node) for node in graph])
+    assert np.corrcoef(abs(points - points[:, None]).ravel(), abs(truth - truth[:, None]).ravel())[0, 1] > 0.9
+    np.testing.assert_array_equal(points, Sketch(of_graph(graph)).points)
+
+
+def test_a_large_grid_shows_buses_and_names_what_is_marked(large_grid):
+    sketch = Sketch(large_grid)
+    assert {node.id for node in sketch.nodes} == {bus.id for bus in large_grid.select(kind="bus")}
+    assert sketch.place("gen:1") == sketch.place(large_grid["gen:1"].get("bus"))
+    figure = plot.network(large_grid, Design(added={"gen:1": 50}))
+    assert [text.get_text() for text in figure.axes[0].texts] == ["gen:1 +50"]
+    assert len(drawn(figure, RED)) == 1
+
+
+def test_given_axes_are_drawn_on(network, design):
+    figure = Figure()
+    left, right = figure.subplots(1, 2)
+    assert plot.frontier(design, ax=left) is plot.network(network, design.points[1], ax=right) is figure
+    assert figure.axes == [left, right]
+    assert all(ax.lines for ax in figure.axes)
+
+
+def test_pyplot_and_its_settings_are_left_alone(tmp_path):
+    script = """
+import sys, netrely
+assert "matplotlib" not in sys.modules and "jinja2" not in sys.modules
+import matplotlib
+before = dict(dict.items(matplotlib.rcParams))
+from netrely import plot
+network = netrely.Network([netrely.Node("a")])
+plot.network(network).savefig("a.png")
+netrely.write_report(netrely.Result(), "a.html", network)
+assert "matplotlib.pyplot" not in sys.modules and dict(dict.items(matplotlib.rcParams)) == before
+"""
+    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+
+def test_the_wrong_thing_is_refused_with_a_remedy(network, results):
+    for draw, remedy in [
+        (lambda: plot.frontier(results["lifetime"]), "what `design` returned"),
+        (plot.frontier, "no design"),
+        (lambda: plot.convergence(results["exact"]), "monte-carlo"),
+        (lambda: plot.importance(results["importance"], by="birnbam"), "Did you mean 'birnbaum'"),
+        (lambda: plot.network(network, results["design"]), r"points\[-1\]"),
+        (lambda: plot.network(network, Design(built=("elsewhere",))), "no component 'elsewhere'"),
+    ]:
+        with pytest.raises(InputError, match=remedy):
+            draw()
