@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from itertools import count
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from netrely.plugin import Arrays, Floats, Judge, check_interrupt
 from netrely_plugins.sampling.structure import causes_by_component, flow_requirement, required_demand
 
-_MOST_SEARCHED = 5_000_000
+_MOST_VISITS = 2_000_000
 
 
 class Element(NamedTuple):
@@ -128,22 +129,29 @@ def connectivity_graph(judge: Judge, probabilities: Floats) -> Graph | None:
 
 
 def _may_bind(arrays: Arrays, demand: list[float]) -> bool:
-    """Whether some supply or capacity is below all the demand that lies beyond it. If it is hard to tell, it may."""
+    """Whether a supply, or an arc that a source can feed, is smaller than the demand beyond it. In doubt, it may."""
+    supply, total, visits = arrays.supply.tolist(), sum(demand), count()
     arcs = list(zip(arrays.tail.tolist(), arrays.head.tolist(), arrays.capacity.tolist(), strict=True))
     arcs += zip(arrays.head.tolist(), arrays.tail.tolist(), arrays.reverse_capacity.tolist(), strict=True)
-    onward: list[list[int]] = [[] for _ in demand]
+    onward, backward = defaultdict(set), defaultdict(set)
     for tail, head, amount in arcs:
         if amount > 0:
-            onward[tail].append(head)
-    total, searched = sum(demand), 0
-    for tail, head, amount in [*((-1, node, supply) for node, supply in enumerate(arrays.supply.tolist())), *arcs]:
-        if not 0 < amount < total:
-            continue
-        seen, queue, beyond = {tail, head}, [head], 0.0
+            onward[tail].add(head)
+            backward[head].add(tail)
+
+    def exceeds(start: int, avoided: int, ways: dict[int, set[int]], amounts: list[float], limit: float) -> bool:
+        seen, queue, found = {start, avoided}, [start], 0.0
         for node in queue:
-            beyond, searched = beyond + demand[node], searched + 1
-            if beyond > amount or searched > _MOST_SEARCHED:
+            found += amounts[node]
+            if found > limit or next(visits) > _MOST_VISITS:
                 return True
-            queue += (fresh := set(onward[node]) - seen)
-            seen |= fresh
-    return False
+            queue += sorted(ways[node] - seen)
+            seen |= ways[node]
+        return False
+
+    return any(
+        0 < amount < total and exceeds(node, node, onward, demand, amount) for node, amount in enumerate(supply)
+    ) or any(
+        0 < amount < total and exceeds(head, tail, onward, demand, amount) and exceeds(tail, head, backward, supply, 0)
+        for tail, head, amount in arcs
+    )

@@ -93,7 +93,9 @@ class Splitting:
                 down = _mix(structure, down[rows], following, random)
         known = cuts.sample_union(chances, runs * size, random).reshape(runs, size).mean(axis=1)
         # In units of the guess, so that squares do not underflow.
-        return Tally.of(Scenarios.from_lists([()] * runs, None, "likelihood"), fails=(known + shares) / self.pilot.guess)
+        return Tally.of(
+            Scenarios.from_lists([()] * runs, None, "likelihood"), fails=(known + shares) / self.pilot.guess
+        )
 
     def samples(self, tally: Tally) -> int:
         return tally.samples * self.population * (len(self.pilot.stages) - 1)
