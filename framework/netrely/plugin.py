@@ -4,7 +4,7 @@ from netrely import limits
 from netrely.arrays import SERVED_TOLERANCE, Arrays, Bools, Floats, Ints, Sinks
 from netrely.components import Component, Edge, Node
 from netrely.errors import InputError, PluginError, SolverError, listing, located, suggest
-from netrely.estimation.sampling import MonteCarlo
+from netrely.estimation.sampling import FixedScenarios, MonteCarlo
 from netrely.estimation.streams import Streams
 from netrely.files import read_bytes, read_text
 from netrely.flow.feasibility import FlowProgram
@@ -13,7 +13,7 @@ from netrely.flow.shedding import sink_priorities
 from netrely.flow.transport import Transport
 from netrely.hookspecs import Provider, hookimpl
 from netrely.interrupts import check_interrupt
-from netrely.jit import kernel
+from netrely.jit import kernel, lean_kernel
 from netrely.network import Network
 from netrely.options import Count, Fraction, NonNegative, Positive, Seed
 from netrely.planning.extensive import Extensive, Relaxation
@@ -67,6 +67,7 @@ __all__ = [
     "EventImportance",
     "Extensive",
     "FailureModel",
+    "FixedScenarios",
     "Floats",
     "FlowProgram",
     "Fraction",
@@ -124,6 +125,7 @@ __all__ = [
     "check_interrupt",
     "hookimpl",
     "kernel",
+    "lean_kernel",
     "limits",
     "listing",
     "located",

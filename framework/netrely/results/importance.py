@@ -51,6 +51,8 @@ class ImportanceResult(Result):
     cut_sets: tuple[CutSet, ...] = ()
     cut_sets_complete: bool = False
     """Whether the system has no minimal cut set but these."""
+    cut_sets_sampled: bool = False
+    """Whether some were found by sampling, so that a likelier one may be missing."""
     single_points: tuple[str, ...] = ()
     """Every event that fails the system on its own, likeliest first."""
     capacity_cuts: tuple[CapacityCut, ...] = ()
@@ -61,7 +63,7 @@ class ImportanceResult(Result):
         return {
             "unreliability": self.unreliability,
             "single_points": listing(self.single_points) if self.single_points else "none",
-            "cut_sets_complete": self.cut_sets_complete,
+            "cut_sets": self._coverage,
             "samples": self.samples,
             "exact": self.exact,
         }
@@ -72,3 +74,12 @@ class ImportanceResult(Result):
             "cut_sets": [dict(cut) for cut in self.cut_sets],
             "capacity_cuts": [dict(cut) for cut in self.capacity_cuts],
         }
+
+    @property
+    def _coverage(self) -> str:
+        count = len(self.cut_sets)
+        if self.cut_sets_complete:
+            return f"{count:,}, which is all there are"
+        if self.cut_sets_sampled:
+            return f"{count:,}, found in part by sampling"
+        return f"the {count:,} likeliest" if count else "not listed"
