@@ -3,6 +3,7 @@
 import importlib.util
 import inspect
 import pkgutil
+import re
 import typing
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -81,7 +82,7 @@ class Registry:
         self.entries: list[Entry] = []
         self.failures: list[tuple[str, str]] = []
         # pluggy's own loader stops at the first error, and drops one of two entry points with the same name.
-        points = [(point.dist.name if point.dist else point.name, point) for point in entry_points(group="netrely")]
+        points = [((point.dist and point.dist.name) or point.name, point) for point in entry_points(group="netrely")]
         for distribution, point in sorted(points, key=lambda pair: (pair[0] != BUILT_IN, pair[0], pair[1].name)):
             try:
                 self.register(point.load(), distribution)
@@ -100,6 +101,9 @@ class Registry:
         found = [Entry(kind, distribution, p) for kind, hook in HOOKS.items() for p in _providers(manager, hook)]
         if not found:
             raise PluginError(f"the plugin {distribution} provides nothing. Mark its hook functions with @hookimpl")
+        for hook in HOOKS.values():
+            if hasattr(plugin, hook) and not getattr(manager.hook, hook).get_hookimpls():
+                raise PluginError(f"the function {hook} would be ignored. Mark it with @hookimpl")
         reserved = {(entry.kind, entry.provider.name) for entry in self.entries if entry.distribution == BUILT_IN}
         for entry in found:
             if (entry.kind, entry.provider.name) in reserved:
@@ -166,10 +170,19 @@ def register_plugin(plugin: object, name: str = "script") -> None:
 
 
 def _providers(manager: pluggy.PluginManager, hook: str) -> Iterator[Provider]:
+    names = set()
     for providers in getattr(manager.hook, hook)():
         for provider in [providers] if isinstance(providers, Provider) else providers:
             if not isinstance(provider, Provider):
                 raise PluginError(f"the hook {hook} gave {provider!r}, not a Provider")
+            if not (isinstance(provider.name, str) and re.fullmatch(r"[^\s/:]+", provider.name)):
+                raise PluginError(f"the hook {hook} gave the name {provider.name!r}. Use text with no space, / or :")
+            if provider.name in names:
+                raise PluginError(f"the hook {hook} gave the name {provider.name!r} twice")
+            required = provider.requires
+            if not (isinstance(required, tuple | list) and all(isinstance(module, str) for module in required)):
+                raise PluginError(f"{provider.name!r} requires {required!r}. Give a tuple of module names")
+            names.add(provider.name)
             yield provider
 
 

@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from netrely.api.provenance import versions
-from netrely.errors import InputError, PluginError
+from netrely.errors import NetrelyError
 from netrely.protocols.solver import Solver
 from netrely.registry import registry
 from netrely.results.base import Result, Row
@@ -37,9 +37,11 @@ def catalogue() -> Catalogue:
             cls = entry.load()
             summary = (cls.__doc__ or "").strip().partition("\n")[0]
             if entry.kind is Solver:
-                engines[entry.provider.name] = list(cls.engines())
-        except (InputError, PluginError) as error:
-            failed.append({"plugin": entry.full_name, "error": str(error)})
+                name = entry.full_name if entry.provider.name in engines else entry.provider.name
+                engines[name] = [str(engine) for engine in cls.engines()]
+        except (Exception, SystemExit) as error:  # the list matters most when a plugin is broken
+            told = str(error) if isinstance(error, NetrelyError) else f"{type(error).__name__}: {error}"
+            failed.append({"plugin": entry.full_name, "error": told})
             continue
         described = {"kind": entry.kind.plugin_kind, "name": entry.provider.name, "distribution": entry.distribution}
         providers.append({**described, "summary": summary})
