@@ -4,10 +4,10 @@ import random
 from fractions import Fraction
 
 import numpy as np
-import oracles
 import pytest
 
 import netrely
+import oracles
 from netrely import Edge, InputError, Network, Node, System
 from netrely_plugins.failures import Probability
 from netrely_plugins.logic import AtLeast, FlowShare, Subset
@@ -222,3 +222,12 @@ def test_progress_is_reported_and_can_interrupt(grid, algorithm):
     with pytest.raises(KeyboardInterrupt):
         netrely.measure(grid(14, 0.1), sampling=Exact(algorithm=algorithm), progress=progress)
     assert 0 < shares[-1] < 1
+
+
+@pytest.mark.parametrize("algorithm", ["enumeration", "frontier", "decomposition"])
+@pytest.mark.parametrize("forced", [0, 1])
+def test_a_system_with_no_uncertain_event_is_answered(ask, grid, algorithm, forced):
+    system = grid(3, 0.1)
+    answer = ask(Exact(algorithm=algorithm), system, np.ceil(system.probabilities()) * forced)
+    assert answer.exact
+    assert (answer.unreliability.value, answer.reliability.value) == (forced, 1 - forced)

@@ -1,10 +1,10 @@
 import pickle
 
 import numpy as np
-import oracles
 import pytest
 
 import netrely
+import oracles
 from netrely import InputError
 from netrely.plugin import JointModel, MaxFlow, Run
 from netrely_plugins.failures import Probability

@@ -27,7 +27,8 @@ class Decomposition:
         self.structure, self.levels = structure, Levels(structure)
         groups = len(structure.sizes)
         self._most_boxes = max(int(memory / 2 / _BYTES_A_BOX), 1)
-        self._splits = np.empty((int(memory / 2 / (3 * groups + 1)) + 1, 3, groups), np.uint8)
+        self._most_splits = int(memory / 3 / (3 * groups + 1)) + 1
+        self._splits = np.empty((1, 3, groups), np.uint8)
         cells = _BATCH_CELLS // len(structure.judge.system.event_ids)
         self._batch = max(cells if structure.quick else min(cells, _SLOW_BATCH), 1)
         self._count, self._floor = 0, 0.0
@@ -59,7 +60,7 @@ class Decomposition:
         while self.open_count:
             threshold = self._begin_round()
             while len(self._urgent):
-                size = min(self._batch, len(self._splits) - self._count)
+                size = min(self._batch, self._most_splits - self._count)
                 if not size:
                     return
                 batch, rest = self._urgent[:size], self._urgent[size:]
@@ -107,6 +108,9 @@ class Decomposition:
         divided = (pivot < high).any(axis=1)
         parts = (inside[:, :-1] * (levels.between(pivot + 1, high) / whole))[divided].ravel()
         first, self._count = self._count, self._count + int(divided.sum())
+        if self._count > len(self._splits):
+            held, self._splits = self._splits, np.empty((2 * self._count, 3, low.shape[1]), np.uint8)
+            self._splits[:first] = held[:first]
         self._splits[first : self._count] = np.stack([low, pivot, high], axis=1)[divided]
         found = np.flatnonzero(parts)
         return Boxes(found + first * low.shape[1], parts[found])

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from netrely.plugin import Ints
 from netrely_plugins.sampling import frontier_kernel as ops
 from netrely_plugins.sampling.bounds import Bounds, Budget
 from netrely_plugins.sampling.connectivity import Element, Graph, Link
@@ -78,7 +79,8 @@ class Sweep:
 
     def _link(self, link: Link) -> None:
         self._prepare(link.element)
-        self._decide(link.element, (ops.LINK if link.both_ways else ops.ARC, *map(self._slots.__getitem__, link[:2])))
+        code = ops.LINK if link.both_ways else ops.ARC
+        self._decide(link.element, (code, self._slots[link.tail], self._slots[link.head]))
         for end in (link.tail, link.head):
             self._inward[end] -= link.leads_to(end)
             self._outward[end] -= link.leads_to(link.other(end))
@@ -142,9 +144,9 @@ def sweep_bounds(sweep: Sweep, budget: Budget) -> Bounds:
 def _pass(sweep: Sweep, most: int, budget: Budget) -> Bounds:
     """One sweep that keeps only the `most` likeliest states after each step. The others count as undecided."""
     first_need = sweep.width + 1 if sweep.directed else 0
-    states, weights = np.zeros((1, first_need or -(-sweep.width // 8)), np.int64), np.ones(1)
-    leaves_at, store = np.zeros(128, np.int64), _Store()
-    fails, works, dropped = [], [], []
+    states: Ints = np.zeros((1, first_need or -(-sweep.width // 8)), np.int64)
+    weights, leaves_at, store = np.ones(1), np.zeros(128, np.int64), _Store()
+    fails, works, dropped = [0.0], [0.0], [0.0]
     for index, step in enumerate(sweep.steps):
         words = states.shape[1] + (sweep.directed and ops.SINK in step.operations[:, 0])
         layer, count, chunk = store.layer(len(states), words, index % 2), 0, _CHUNK_WORDS // words

@@ -12,7 +12,7 @@ from netrely_plugins.sampling.structure import Structure
 _FEWEST_SPLITS, _MOST_SPLITS, _SAMPLES_A_SPLIT = 1_000, 200_000, 10
 _MOST_OPEN_BOXES, _MOST_CELLS = 2**22, 2**24
 _MEMORY = 2.0**30  # more than those limits need, so that no box is set aside
-_FEWEST_EXPECTED_FAILURES = 1_000
+_COMMON, _PROBE, _SURE_HITS = 0.01, 1024, 100
 _ROUNDING = 1e-12
 
 
@@ -48,6 +48,8 @@ class RareEvent(Sampling):
         tally = run.fold(sampler, len(sampler), lambda tally: sampler.unreliability(tally).half_width)
         unreliability = _within(sampler.unreliability(tally), least, bounds.fails + bounds.undecided)
         reliability = _within(sampler.reliability(tally), bounds.works, min(bounds.works + bounds.undecided, 1 - least))
+        if unreliability.half_width > unreliability.value / 2:
+            _note(run, "The interval of the unreliability is wide beside its value. More samples will narrow it.")
         return Answer(unreliability, False, sampler.samples(tally), reliability=reliability)
 
     def _decompose(self, structure: Structure, run: Run) -> Decomposition:
@@ -65,9 +67,8 @@ class RareEvent(Sampling):
     def _choose(self, decomposition: Decomposition, run: Run) -> tuple[Strata | Splitting, float]:
         """The sampler that promises the smaller error, and a true lower bound on the unreliability."""
         structure, bounds, least = decomposition.structure, decomposition.bounds, decomposition.bounds.fails
-        if bounds.undecided * _FEWEST_EXPECTED_FAILURES > bounds.fails * min(self.most_samples, 100_000):
-            run.progress("finding cuts", 0.0)
-            pilot = Pilot.of(structure, self.seed)
+        if not self._often_fails(decomposition):
+            pilot = Pilot.of(structure, self.seed, run.progress)
             least = max(least, float(pilot.cuts.probabilities[0]))
             splitting = Splitting.of(structure, pilot, self.most_samples, self.seed)
             # Relative variances of one sample: undecided / unreliability, and some times the stages squared.
@@ -76,6 +77,15 @@ class RareEvent(Sampling):
                 return splitting, least
         _note(run, "Rare-event sampling settled the likeliest states exactly, and sampled the others.")
         return Strata.of(decomposition, self.most_samples, self.seed), least
+
+    def _often_fails(self, decomposition: Decomposition) -> bool:
+        """Whether failures are common enough, beside the undecided states, that there is no call for splitting."""
+        bounds = decomposition.bounds
+        if bounds.fails >= _COMMON * bounds.undecided:
+            return True
+        often = Strata.of(decomposition, _PROBE, self.seed, "probe")(0).proportion("fails").value
+        # With no failure known, a short run might see none and report zero; the pilot's cuts prevent that.
+        return often >= _COMMON and (bounds.fails > 0 or often * self.most_samples > _SURE_HITS)
 
 
 def _within(estimate: Estimate, least: float, most: float) -> Estimate:

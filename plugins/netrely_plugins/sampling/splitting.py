@@ -7,6 +7,7 @@ counts only the failures that no known cut explains, and the known cuts are samp
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -36,13 +37,14 @@ class Pilot:
     cuts: Cuts
 
     @classmethod
-    def of(cls, structure: Structure, seed: int) -> Self:
+    def of(cls, structure: Structure, seed: int, progress: Callable[[str, float], None]) -> Self:
         random, chances = _generator(structure, seed, "pilot", 0), structure.probabilities
         size = _PILOT if structure.quick else _PILOT_ON_SOLVER
         down = np.ones((size, len(chances)), dtype=bool)
         found = [small_cuts(structure, _SMALL_CUTS_TRIED if structure.quick else _SMALL_CUTS_TRIED_ON_SOLVER)]
         stages, guess = [0.0], 1.0
         while stages[-1] < 1:
+            progress("finding cuts", stages[-1])
             repaired = stages[-1] + random.exponential(size=down.shape) / -np.log(chances)
             stages.append(_next_stage(structure, down, repaired, stages[-1]) if guess > _SMALLEST else 1.0)
             survivors = np.flatnonzero(structure.fails(later := down & (repaired > stages[-1])))

@@ -33,9 +33,10 @@ class Strata:
     schedule: Schedule
 
     @classmethod
-    def of(cls, decomposition: Decomposition, samples: int, seed: int) -> Self:
+    def of(cls, decomposition: Decomposition, samples: int, seed: int, purpose: str = "") -> Self:
         structure, levels, boxes = decomposition.structure, decomposition.levels, decomposition.open_boxes
-        streams, choice = (Streams(structure.judge.system, seed, purpose, np.zeros(0)) for purpose in ("state", "box"))
+        system = structure.judge.system
+        streams, choice = (Streams(system, seed, f"{purpose}/{use}", np.zeros(0)) for use in ("state", "box"))
         keys = np.concatenate([streams.keys(structure.events[levels.first].tolist()), choice.keys([0])])
         schedule = Schedule(samples, min(_CELLS // len(keys), 2**15) if structure.quick else 1)
         bounds, splits = decomposition.bounds, decomposition.splits
