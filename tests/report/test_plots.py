@@ -37,7 +37,8 @@ def test_the_frontier_has_its_line_bound_and_band(design):
     assert line.get_xydata().tolist() == [[0, 0.5], [10, 0.8], [50, 0.9]]
     np.testing.assert_array_equal(bound.get_ydata(), [0.5, np.nan, 0.95])
     corners = {(x, round(y, 6)) for x, y in ax.collections[0].get_paths()[0].vertices}
-    assert corners == {(0, 0.47), (0, 0.49), (10, 0.77), (10, 0.79), (50, 0.87), (50, 0.89)}
+    held = {(10, 0.47), (10, 0.49), (50, 0.77), (50, 0.79)}  # each design holds until the next budget
+    assert corners == held | {(0, 0.47), (0, 0.49), (10, 0.77), (10, 0.79), (50, 0.87), (50, 0.89)}
 
 
 def test_frontiers_are_overlaid_under_their_names(design):
@@ -113,7 +114,7 @@ def test_a_large_grid_shows_buses_and_names_what_is_marked(large_grid):
     assert {node.id for node in sketch.nodes} == {bus.id for bus in large_grid.select(kind="bus")}
     assert sketch.place("gen:1") == sketch.place(large_grid["gen:1"].get("bus"))
     figure = plot.network(large_grid, Design(added={"gen:1": 50}))
-    assert [text.get_text() for text in figure.axes[0].texts] == ["gen:1 +50"]
+    assert [text.get_text() for text in figure.axes[0].texts] == ["gen:1 (+50)"]
     assert len(drawn(figure, RED)) == 1
 
 

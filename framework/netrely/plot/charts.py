@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -24,7 +25,8 @@ IMPORTANCES = {
     "achievement_worth": "Risk achievement worth",
     "reduction_worth": "Risk reduction worth",
 }
-_BAND = 0.18
+_BAND, _FRONTIER_BAND = 0.18, 0.4
+_BOUND: dict[str, Any] = {"linestyle": "", "marker": "_", "markersize": 13, "markeredgewidth": 1.3}
 
 
 def frontier(*results: DesignResult | Mapping[str, DesignResult], ax: Axes | None = None) -> Figure:
@@ -39,15 +41,16 @@ def frontier(*results: DesignResult | Mapping[str, DesignResult], ax: Axes | Non
         named += [(str(name), expect(result, DesignResult, remedy)) for name, result in pairs]
     if not any(result.points for _, result in named):
         raise InputError("there is no design to draw", remedy)
-    ax = axes(ax)
+    ax, alone = axes(ax), len(named) == 1
     entries: list[tuple[Artist, str]] = []
     for number, (name, result) in enumerate(named):
-        line = _draw_frontier(ax, result, SERIES[number % len(SERIES)], "osD^v"[number % 5])
-        entries.append((line, short(name) if len(named) > 1 else "On the design scenarios"))
-    colour = BLUE if len(named) == 1 else MUTED
-    entries.append((Patch(color=colour, alpha=_BAND, linewidth=0), "On fresh scenarios, 95% interval"))
+        colour = SERIES[number % len(SERIES)]
+        line = _draw_frontier(ax, result, colour, SERIES[1] if alone else colour, "osD^v"[number % 5])
+        entries.append((line, "On the design scenarios" if alone else short(name)))
+    colour, band = SERIES[:2] if alone else (MUTED, MUTED)
+    entries.append((Patch(color=band, alpha=_FRONTIER_BAND, linewidth=0), "On fresh scenarios, 95% interval"))
     if any(point.bound is not None for _, result in named for point in result.points):
-        entries.append((Line2D([], [], color=colour, linestyle=":", marker="_", markersize=11), "Proven upper bound"))
+        entries.append((Line2D([], [], color=colour, **_BOUND), "Proven upper bound"))
     for target in {result.target for _, result in named if result.target is not None}:
         entries.append((ax.axhline(target, color=INK, linewidth=1, linestyle="--"), f"Target {target:g}"))
     add_legend(ax, entries, loc="best")
@@ -119,28 +122,25 @@ def ranking(estimates: Mapping[str, Estimate], quantity: str, top: int = 15, ax:
     return figure
 
 
-def _draw_frontier(ax: Axes, result: DesignResult, colour: str, marker: str) -> Line2D:
+def _draw_frontier(ax: Axes, result: DesignResult, colour: str, band: str, marker: str) -> Line2D:
+    """In steps, since a budget between two others is known to buy only what the smaller one does."""
     points = result.points
     budgets = [point.budget for point in points]
-    _fill(ax, budgets, [point.validated for point in points], colour)
-    bounds = [math.nan if point.bound is None else point.bound for point in points]
-    ax.plot(budgets, bounds, color=colour, linestyle=":", linewidth=1.2, marker="_", markersize=11)
+    lows, highs = [point.validated.low for point in points], [point.validated.high for point in points]
+    ax.fill_between(budgets, lows, highs, step="post", color=band, alpha=_FRONTIER_BAND, linewidth=1.5)
+    ax.vlines(budgets, lows, highs, color=band, linewidth=3, capstyle="round", alpha=2 * _FRONTIER_BAND)
+    ax.plot(budgets, [math.nan if point.bound is None else point.bound for point in points], color=colour, **_BOUND)
     reliabilities = [point.reliability for point in points]
-    return ax.plot(budgets, reliabilities, color=colour, marker=marker, markersize=4.5, linewidth=1.6)[0]
+    return ax.plot(budgets, reliabilities, color=colour, drawstyle="steps-post", marker=marker, markersize=4.5)[0]
 
 
 def _draw_band(
     ax: Axes, xs: Sequence[float], estimates: Sequence[Estimate], name: str, marker: str = ""
 ) -> list[tuple[Artist, str]]:
-    band = _fill(ax, xs, estimates, BLUE)
+    lows, highs = [estimate.low for estimate in estimates], [estimate.high for estimate in estimates]
+    band: Artist = ax.fill_between(xs, lows, highs, color=BLUE, alpha=_BAND, linewidth=1)
+    if len(xs) == 1:
+        ax.vlines(xs, lows, highs, color=BLUE, alpha=_BAND, linewidth=14)
     values = [estimate.value for estimate in estimates]
     line = ax.plot(xs, values, color=BLUE, linewidth=1.6, marker=marker or "o" * (len(xs) < 12), markersize=4)[0]
     return [(line, name), (band, "95% interval")]
-
-
-def _fill(ax: Axes, xs: Sequence[float], estimates: Sequence[Estimate], colour: str) -> Artist:
-    lows, highs = [estimate.low for estimate in estimates], [estimate.high for estimate in estimates]
-    if len(xs) == 1:
-        return ax.vlines(xs, lows, highs, color=colour, alpha=_BAND, linewidth=14)
-    # The outline keeps a band of zero width in sight.
-    return ax.fill_between(xs, lows, highs, color=colour, alpha=_BAND, linewidth=1)

@@ -20,6 +20,10 @@ _ROLES = {"Relay": ("o", "white"), "Sink": ("v", INK), "Source": ("s", GREEN), "
 _CROWDED = 3_000
 """Above this many nodes, only the sources have a symbol."""
 _NOTES_WHEN_LARGE = 12
+_LEADER = 16
+"""In a large network, a label stands this many points from its component, at the end of a line."""
+_NAMED_WEIGHT = 50
+"""A label that covers a named component does as much harm as one that covers this many other places."""
 _LEGEND_HEIGHT = 0.45
 _MARGIN = 0.07
 
@@ -55,10 +59,14 @@ def draw(sketch: Sketch, show: Shown | None = None, by: str = "criticality", ax:
         legend.append((Line2D([], [], color=highlight.colour, **style), highlight.meaning))
     rim = 0.5 * pen.size / scale * np.exp(2j * np.pi * np.arange(8) / 8)
     obstacles = [sketch.along_edges(40), (sketch.points[:, None] + rim).ravel()] if pen.small else [sketch.points]
-    add_labels(ax, _labels(sketch, marked, pen.size), np.concatenate(obstacles), scale)
+    labels = _labels(sketch, marked, pen.size)
+    named = np.repeat([label.place for label in labels], _NAMED_WEIGHT)
+    add_labels(ax, labels, np.concatenate([*obstacles, named]), scale)
     if legend:
-        columns = len(legend) if len(legend) <= 5 else math.ceil(len(legend) / 2)
-        add_legend(ax, legend, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, columnspacing=1.4)
+        columns = len(legend) if sum(8 + len(words) for _, words in legend) <= 125 else math.ceil(len(legend) / 2)
+        add_legend(
+            ax, legend, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, columnspacing=1.2, handletextpad=0.4
+        )
     return figure_of(ax)
 
 
@@ -130,7 +138,7 @@ class _Pen:
         self._plot(places, marker="o", linestyle="", markersize=size, mew=0, color=highlight.colour, zorder=layer)
 
     def _thinning(self, names: list[str]) -> float:
-        return 1.0 if self.small or len(names) <= 40 else 0.5
+        return 1.0 if self.small else float(np.clip(math.sqrt(15 / (len(names) or 1)), 0.3, 1))
 
     def _arrow(self, name: str) -> list[complex]:
         course = self._sketch.courses[name]
@@ -155,12 +163,12 @@ def _labels(sketch: Sketch, marked: list[Highlight], size: float) -> list[Label]
     for highlight in marked:
         for name, note in highlight.notes.items():
             on_edge = name in sketch.courses
-            words = note if small and on_edge else f"{short(name)} {note}".strip()
+            words = note if small and on_edge else f"{short(name)} ({note})" if note else short(name)
             wanted = len(labels) < 3 * SMALL if small else len(labels) < _NOTES_WHEN_LARGE and not highlight.absent
             if wanted and words and name not in seen:
-                clearance = 4 if on_edge else size / 2 + 5
+                clearance = _LEADER if not small else 4 if on_edge else size / 2 + 5
                 colour = RED if highlight.colour == RED else INK  # the lighter colours are hard to read
-                labels.append(Label(words, sketch.place(name), colour, clearance, bold=bool(note)))
+                labels.append(Label(words, sketch.place(name), colour, clearance, bold=bool(note), leader=not small))
                 seen.add(name)
     plain = [node.id for node in sketch.nodes if small and node.id not in seen]
     return labels + [Label(short(name), sketch.place(name), MUTED, size / 2 + 2) for name in plain]

@@ -14,7 +14,7 @@ from netrely.results.importance import ImportanceResult
 from netrely.results.reliability import Inspection
 
 Shown = Design | ImportanceResult | AdequacyResult | OutageResult | Inspection
-_ORANGE, _PURPLE = "#f08a24", "#8e5bb5"
+_ORANGE, _PURPLE, _PALE = "#f08a24", "#8e5bb5", "#f3dc9b"
 _HEAT = (("#a50f15", 3.6), ("#ef6530", 2.7), ("#f7bb4f", 1.9))
 
 
@@ -57,8 +57,9 @@ def _highlights(network: Network, shown: Shown | None, by: str) -> list[Highligh
             return _graded("EENS", {name: sink.eens.value for name, sink in shown.sinks.items()})
         case OutageResult():
             failing = [outage for outage in shown.outages if not outage.works and outage.id in network]
-            notes = {each.id: f"-{_number(each.shortfall)}" if each.shortfall else "" for each in failing}
-            return [Highlight("Its outage fails the system", RED, notes)] if shown.works_intact else []
+            grades = _graded("Unserved", {outage.id: outage.shortfall or 0.0 for outage in failing})
+            rest = {outage.id: "" for outage in failing if not any(outage.id in grade.notes for grade in grades)}
+            return [*grades, Highlight("Fails the system too", _PALE, rest, width=1.6)] if shown.works_intact else []
         case Inspection():
             return [
                 Highlight("Full edge", RED, {name: "" for cut in shown.cuts for name in cut.edges}),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from netrely.plot.canvas import LITERAL
+from netrely.plot.canvas import INK, LITERAL
 from netrely.plot.layout import Points
 
 SIZE = 8.0
@@ -22,6 +22,7 @@ class Label:
     colour: str
     clearance: float
     bold: bool = False
+    leader: bool = False
 
 
 def add_labels(ax: Axes, labels: list[Label], obstacles: Points, scale: float) -> None:
@@ -43,6 +44,7 @@ def add_labels(ax: Axes, labels: list[Label], obstacles: Points, scale: float) -
         covered = _within(centres[:, None] - obstacles * scale, half + 1 + 1j).sum(axis=1)
         best = np.lexsort((covered, ~inside, clashes))[0]
         taken, halves = np.append(taken, centres[best]), np.append(halves, half)
+        line = {"arrowstyle": "-", "color": INK, "linewidth": 0.6, "shrinkA": 0, "shrinkB": 1}
         text = ax.annotate(
             label.words,
             (label.place.real, label.place.imag),
@@ -54,11 +56,12 @@ def add_labels(ax: Axes, labels: list[Label], obstacles: Points, scale: float) -
             fontweight="bold" if label.bold else "normal",
             color=label.colour,
             zorder=10,
+            arrowprops=line if label.leader else None,
             **LITERAL,
         )
         text.set_in_layout(False)
-        if covered[best]:
-            text.set_bbox({"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.82})
+        if covered[best] or label.leader:
+            text.set_bbox({"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.9})
 
 
 def _within(offsets: Points, half: Any) -> Any:

@@ -77,7 +77,7 @@ def _basis(result: ReliabilityResult | ImportanceResult | AdequacyResult) -> str
     if result.exact:
         return "The figures are exact for this model."
     if interval_name(result) == _BOUNDS:
-        return "The exact run stopped at its limit, so each figure is the middle of its bounds."
+        return "The exact run stopped early, so each figure is the middle of its bounds."
     return f"The figures are estimated from {_count(result.samples, 'sample')}."
 
 
@@ -117,7 +117,7 @@ def _lifetime(result: LifetimeResult) -> list[str]:
 def _adequacy(result: AdequacyResult) -> list[str]:
     ranges = interval_name(result)
     return [
-        f"Load is expected to be lost in {stated(result.lole_hours, ranges, 'hours')} of {result.hours:,}.",
+        f"In {_count(result.hours, 'hour')}, expect to lose load for {stated(result.lole_hours, ranges, 'hours')}.",
         f"The expected energy not served is {stated(result.eens, ranges)}, of {number(result.energy)} demanded.",
         _basis(result),
     ]

@@ -48,13 +48,12 @@ def render(result: Result, network: Network | None) -> str:
         notices.append(f"The network is not drawn, since it has more than {MOST_COMPONENTS:,} components.")
     tables = [_table(name, rows) for name, rows in result.tables().items() if rows and name != "summary"]
     summary = {_heading(key): _cell(value) for key, value in result.summary().items()}
-    cells = [*summary.values(), *(cell for table in tables for row in table.rows for cell in row)]
     return template.render(
         kind=kind,
         title=cell_text(result.title) or kind,
         answer=[cell_text(sentence) for sentence in answer(result)],
         summary=summary,
-        ranges=interval_name(result) if any(cell.span for cell in cells) else "",
+        ranges=interval_name(result),
         illustrations=illustrations(result, network),
         tables=tables,
         notices=[cell_text(notice) for notice in notices],

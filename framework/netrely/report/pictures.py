@@ -49,8 +49,8 @@ def _charts(result: Result) -> _Drawn:
     match result:
         case DesignResult() if len(result.points) > 1:
             caption = (
-                "A design looks better on the scenarios that chose it than it is, so plan with the band. "
-                "The lines between budgets only guide the eye."
+                "The scenarios that chose a design tend to flatter it, so plan with the band. "
+                "Budgets between the marks were not tried."
             )
             yield "What each budget buys", caption, charts.frontier(result)
         case LifetimeResult() if result.curve:
@@ -84,7 +84,7 @@ def _diagrams(result: Result, network: Network) -> _Drawn:
         return
     shown = result if isinstance(result, ImportanceResult | AdequacyResult | OutageResult | Inspection) else None
     if isinstance(result, OutageResult) and result.works_intact and not result.secure:
-        remark += "A figure is the demand that the outage leaves unserved. "
+        remark += "Colour shows the outages that fail the system, by the demand that each leaves unserved. "
     if shown and not isinstance(result, Inspection) and len(sketch.nodes) > SMALL:
         remark += "Only the weightiest components are named. "
     yield "The network", f"{remark}Components by kind: {counts}.", draw(sketch, shown)
