@@ -1,7 +1,9 @@
 """Measures: what is asked of a system."""
 
 from netrely_plugins.measures.adequacy import Adequacy
+from netrely_plugins.measures.importance import Importance
+from netrely_plugins.measures.lifetime import Lifetime
 from netrely_plugins.measures.outages import SingleOutages
 from netrely_plugins.measures.reliability import Reliability
 
-__all__ = ["Adequacy", "Reliability", "SingleOutages"]
+__all__ = ["Adequacy", "Importance", "Lifetime", "Reliability", "SingleOutages"]

@@ -1,0 +1,230 @@
+import itertools
+import json
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+import netrely
+import oracles
+from netrely import Edge, InputError, Network, Node, Scenarios, System
+from netrely.plugin import JointModel, MaxFlow
+from netrely_plugins.blocks import block, k_of_n, parallel, series
+from netrely_plugins.failures import Probability
+from netrely_plugins.logic import AtLeast, FlowShare, Subset
+from netrely_plugins.measures import Importance
+from netrely_plugins.measures.importance import cut_sets
+from netrely_plugins.measures.importance.pivots import Pivots
+from netrely_plugins.sampling import Exact
+from netrely_plugins.solvers import Highs
+
+FIGURES = ("birnbaum", "criticality", "achievement_worth", "reduction_worth")
+EVERY_CUT_SET = Importance(cut_sets=1000)
+
+
+def part(name, p):
+    return block(name, Probability(failure_probability=p))
+
+
+def ratio(top, bottom):
+    return top / bottom if bottom else math.copysign(math.inf, top) if top else None
+
+
+def truth(system, works=oracles.works):
+    """The figures by their definitions, and the minimal sets among those that fail."""
+    table = [(frozenset(events), p, not works(system.network, down)) for events, down, p in oracles.states(system)]
+    overall, figures = sum(p for _, p, fails in table if fails), {}
+    for name in table[-1][0]:
+        chance = sum(p for events, p, _ in table if name in events)
+        down = sum(p for events, p, fails in table if fails and name in events) / chance
+        up = sum(p for events, p, fails in table if fails and name not in events) / (1 - chance)
+        figures[name] = down - up, ratio(chance * (down - up), overall), ratio(down, overall), ratio(overall, up)
+    failing = [events for events, _, fails in table if fails]
+    return overall, figures, {cut for cut in failing if not any(other < cut for other in failing)}
+
+
+def assert_figures(result, overall, figures):
+    assert result.exact
+    assert result.unreliability.value == pytest.approx(overall, abs=1e-12)
+    assert result.importance.keys() == figures.keys()
+    for name, expected in figures.items():
+        for key, value in zip(FIGURES, expected, strict=True):
+            found = getattr(result.importance[name], key)
+            assert (found and found.value) == pytest.approx(value, abs=1e-9), (name, key)
+            assert found is None or found.low == found.high
+
+
+def working_systems(count, **shape):
+    systems = (oracles.random_system(seed, common_cause=seed % 2 == 0, **shape) for seed in itertools.count())
+    return list(itertools.islice((system for system in systems if oracles.works(system.network)), count))
+
+
+@pytest.mark.parametrize("system", working_systems(16, edges=10))
+def test_figures_and_cut_sets_match_brute_force(system):
+    overall, figures, minimal = truth(system)
+    for algorithm in ("auto", "decomposition"):
+        result = netrely.measure(system, EVERY_CUT_SET, sampling=Exact(algorithm=algorithm))
+        assert_figures(result, overall, figures)
+    assert result.cut_sets_complete
+    assert sorted(sorted(cut.components) for cut in result.cut_sets) == sorted(map(sorted, minimal))
+    assert set(result.single_points) == {name for cut in minimal if len(cut) == 1 for name in cut}
+    chances = [math.prod(result.importance[name].probability for name in cut.components) for cut in result.cut_sets]
+    assert [cut.probability for cut in result.cut_sets] == pytest.approx(sorted(chances, reverse=True))
+    assert [cut.probability for cut in netrely.measure(system, Importance(cut_sets=2), samples=9).cut_sets] == (
+        pytest.approx(chances[:2])
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("logic", "works"),
+    [
+        (
+            FlowShare(fraction=0.7),
+            lambda network, down: oracles.shortfall(network, down) <= 0.3 * network.demand + 1e-9,
+        ),
+        (Subset(sinks=["n1"]), lambda network, down: oracles.can_serve(network, down, ["n1"])),
+        (AtLeast(k=1), lambda network, down: oracles.works(network, down, bool)),
+    ],
+)
+def test_other_logics_match_brute_force(seed, logic, works):
+    system = oracles.random_system(seed, failing=4, common_cause=True, logic=logic, nodes=4, edges=5)
+    overall, figures, minimal = truth(system, works)
+    result = netrely.measure(system, EVERY_CUT_SET, sampling="exact")
+    assert_figures(result, overall, figures)
+    assert {frozenset(cut.components) for cut in result.cut_sets} == minimal
+
+
+@pytest.mark.parametrize("logic", [None, FlowShare(fraction=0.85), Subset(sinks=["n1"])])
+@pytest.mark.parametrize("scale", [1e-6, 1.0, 1e9])
+def test_shortcuts_agree_with_judging_every_reversal(logic, scale):
+    deciding = 0
+    for seed in range(12):
+        system = oracles.random_system(seed, 99, True, logic, nodes=14, edges=44, scale=scale)
+        judge = MaxFlow().bind(system, Highs())
+        pivots = pickle.loads(pickle.dumps(Pivots(judge)))
+        drawn = Scenarios.from_matrix(np.random.default_rng(seed).random((60, 59)) < 0.06)
+        works = judge.assess(drawn).works
+        for verdict, shortcut in ((True, pivots.breaking), (False, pivots.mending)):
+            down = drawn.take(works == verdict).matrix(59)
+            reversals = Scenarios.from_matrix((down[:, None] ^ np.eye(59, dtype=bool)).reshape(-1, 59))
+            expected = judge.assess(reversals).works.reshape(-1, 59) != verdict
+            assert np.array_equal(shortcut(Scenarios.from_matrix(down)), expected)
+            deciding += expected.sum()
+    assert deciding > 100
+
+
+def oversupplied():
+    """Two fixed sources of which the town can take only one."""
+    nodes = [Node("a", supply=2, min_supply=2), Node("b", supply=2, min_supply=2), Node("town", demand=2)]
+    system = System(Network(nodes, [Edge("a", "town"), Edge("b", "town")]))
+    system = system.with_failure(Probability(failure_probability=0.1), id="a")
+    return system.with_failure(Probability(failure_probability=0.3), id=["b", "a-town"])
+
+
+def test_a_failure_that_helps_has_a_negative_importance():
+    result = netrely.measure(oversupplied(), "importance", sampling="exact")
+    assert_figures(result, *truth(oversupplied())[:2])
+    assert result.importance["a"].birnbaum.value < 0
+    assert not result.cut_sets
+    assert not result.cut_sets_complete
+    assert any("can help" in notice for notice in result.notices)
+
+
+def plant(p):
+    return series(part("valve", p / 10), k_of_n(2, part("a", p), part("b", p), part("c", 2 * p))).system()
+
+
+@pytest.mark.parametrize(("system", "samples"), [(plant(0.1), 2000), (plant(0.01), 500), (oversupplied(), 100)])
+def test_intervals_hold_the_exact_answer(system, samples):
+    exact = netrely.measure(system, "importance", sampling="exact").importance
+    runs = [netrely.measure(system, "importance", samples=samples, seed=seed, workers=1) for seed in range(60)]
+    for name, key in itertools.product(exact, FIGURES):
+        found = [getattr(run.importance[name], key) for run in runs]
+        value = getattr(exact[name], key).value
+        assert np.mean([e is not None and e.low <= value <= e.high for e in found]) >= 0.9, (name, key)
+
+
+def test_intervals_narrow_to_the_tolerance():
+    result = netrely.measure(plant(0.1), "importance", tolerance=0.004)
+    assert 0.002 < max(each.birnbaum.half_width for each in result.importance.values()) <= 0.004
+    assert result.importance["a"].criticality.half_width < 0.02
+
+
+def test_rare_event_sampling_sees_what_plain_sampling_cannot():
+    system = plant(1e-7)
+    exact = netrely.measure(system, "importance", sampling="exact").importance
+    rare = netrely.measure(system, "importance", sampling="rare-event", samples=20_000).importance
+    for name, key in itertools.product(exact, FIGURES):
+        assert getattr(rare[name], key).value == pytest.approx(getattr(exact[name], key).value, rel=0.05)
+    plain = netrely.measure(system, "importance", samples=100)
+    assert plain.importance["a"].criticality is None
+    assert plain.importance["a"].birnbaum.high > exact["a"].birnbaum.value
+    assert [cut.components for cut in plain.cut_sets] == [("valve",), ("a", "c"), ("b", "c"), ("a", "b")]
+
+
+def test_infinite_and_undefined_worths_are_valid_json(tmp_path):
+    result = netrely.measure(parallel(part("a", 0.1), part("b", 0)).system(), "importance", sampling="exact")
+    content = json.loads(result.to_json(), parse_constant=pytest.fail)
+    assert content["importance"]["b"]["achievement_worth"]["value"] == "Infinity"
+    assert content["importance"]["b"]["reduction_worth"] is None
+    result.save(tmp_path)
+    assert netrely.load_result(tmp_path).importance == result.importance
+
+
+def test_capacity_is_told_from_connection():
+    nodes = [Node("plant", supply=99), Node("town", demand=10)]
+    lines = [Edge("plant", "town", id=name, capacity=capacity) for name, capacity in (("big", 10), ("small", 6))]
+    system = System(Network(nodes, lines)).with_failure(Probability(failure_probability=0.1), type="edge")
+    result = netrely.measure(system.with_failure(Probability(failure_probability=0.01), id="plant"), "importance")
+    assert [(cut.components, cut.lacks) for cut in result.cut_sets] == [
+        (("big",), "capacity"),
+        (("plant",), "connection"),
+    ]
+    (cut,) = result.capacity_cuts
+    assert (cut.nodes, cut.edges, cut.sources, cut.after) == (("town",), ("small",), (), ("big",))
+    assert cut.short_by == pytest.approx(4)
+
+
+def test_a_system_that_never_works_has_the_empty_cut_set():
+    network = Network([Node("well", supply=1), Node("town", demand=2)], [Edge("well", "town", id="pipe")])
+    result = netrely.measure(
+        System(network).with_failure(Probability(failure_probability=0.1), id="pipe"), "importance"
+    )
+    assert [cut.components for cut in result.cut_sets] == [()]
+    assert result.capacity_cuts[0].sources == ("well",)
+    assert result.single_points == ()
+    assert result.importance["pipe"].birnbaum.value == 0
+
+
+def test_a_system_that_never_fails_has_no_cut_set():
+    result = netrely.measure(block("pipe").system(), "importance")
+    assert (result.importance, result.cut_sets, result.cut_sets_complete) == ({}, (), True)
+
+
+def test_cut_sets_past_the_search_are_sampled_and_still_minimal(monkeypatch):
+    monkeypatch.setattr(cut_sets, "_SCREENED_STEMS", 50)
+    system = k_of_n(12, *(part(f"unit {number}", 0.01 + number / 1000) for number in range(20))).system()
+    result = netrely.measure(system, "importance", samples=100)
+    assert result.cut_sets_sampled
+    assert not result.cut_sets_complete
+    assert [len(cut.components) for cut in result.cut_sets] == [9] * 30
+
+
+def test_any_number_of_workers_gives_the_same_result():
+    system = working_systems(1, failing=20, nodes=8, edges=20)[0]
+    one, three = (netrely.measure(system, "importance", samples=20_000, workers=workers) for workers in (1, 3))
+    assert (one.importance, one.cut_sets, one.unreliability) == (three.importance, three.cut_sets, three.unreliability)
+
+
+class Storm(JointModel):
+    def sample(self, components, count, horizon, random):
+        return np.repeat(random.random((count, 1)) < 0.1, len(components), axis=1)
+
+
+def test_dependent_failures_are_refused():
+    with pytest.raises(InputError, match="Storm is a joint failure model"):
+        netrely.measure(plant(0.1).with_failure(Storm(), id=["a", "b"]), "importance")
+    with pytest.raises(InputError, match="fixed scenarios"):
+        netrely.measure(plant(0.1), "importance", scenarios=netrely.sample(plant(0.1), samples=100))
