@@ -60,3 +60,13 @@ def test_ctrl_c_leaves_nothing_on_the_cluster(client):
             run.kill()
     assert run.returncode == 130
     eventually(lambda: tasks_on(client) == 0)
+
+
+def test_budgets_reach_the_local_optima(client):
+    study = netrely.Study(EXAMPLES / "three_node.toml", method="cuts", validation_samples=5000)
+    remote, local = study.design(scheduler=client).points, study.design().points
+    assert [(p.budget, p.reliability, p.status) for p in remote] == [
+        (p.budget, p.reliability, "optimal") for p in local
+    ]
+    assert remote[0].validated == local[0].validated
+    assert remote[0].reliability < remote[-1].reliability

@@ -1,0 +1,106 @@
+"""Every built-in plugin passes the kit."""
+
+import json
+import subprocess
+import sys
+
+import networkx as nx
+import pytest
+
+from netrely import System
+from netrely.plugin import Importer
+from netrely.registry import BUILT_IN, Registry
+from netrely.testing import check_plugin
+from netrely.testing.specimen import specimen
+from oracles import EXAMPLES, random_system
+
+EDGES = {"type": "edge"}
+OPTIONS = {
+    "importer": {name: [{}] for name in ("matpower", "pandapower", "networkx", "graphml", "node-link")},
+    "failure model": {
+        "exponential": [{"mean": 50}, {"rate": 0}],
+        "weibull": [{"shape": 2, "scale": 30}, {"shape": 0.7, "scale": 30, "age": 12}],
+        "probability": [{"failure_probability": 0.1}, {"failure_probability": 1}],
+        "repairable": [{"mttf": 900, "mttr": 10}],
+        "scipy": [{"distribution": "lognorm", "s": 0.5, "scale": 20}, {"distribution": "norm", "loc": 3, "scale": 4}],
+    },
+    "logic": {
+        "all": [{}],
+        "subset": [{"sinks": ["a", "c"]}],
+        "at-least": [{"k": 2}, {"k": 3}],
+        "demand-share": [{"fraction": 0.6}, {"fraction": 1}],
+        "flow-share": [{"fraction": 0.8}, {"fraction": 1}],
+        "all-of": [{"of": [{"name": "subset", "sinks": ["a"]}, {"name": "at-least", "k": 2}]}],
+        "any-of": [{"of": [{"name": "subset", "sinks": ["a"]}, {"name": "subset", "sinks": ["b", "c"]}]}],
+    },
+    "measure": {
+        "reliability": [{}],
+        "importance": [{}],
+        "lifetime": [{}],
+        "adequacy": [{}, {"profile": [0.6, 1, 0.8]}],
+        "n-1": [{}],
+    },
+    "evaluator": {"max-flow": [{}], "program": [{}, {"relaxed": True}], "dc-flow": [{}]},
+    "sampling method": {"monte-carlo": [{}, {"tolerance": 0.01}], "exact": [{}], "rare-event": [{"samples": 5000}]},
+    "design space": {
+        "capacity": [{"unit_cost": "length", "step": 2, "select": EDGES}],
+        "build": [{"cost": 5, "select": EDGES}],
+        "minimum": [{"unit_cost": 1}],
+    },
+    "design method": {name: [{}] for name in ("search", "cuts", "extensive", "relaxation")},
+    "solver": {
+        "highs": [{}],
+        "scipy": [{}],
+        "pyomo": [{}],
+        "ortools": [{}, *({"engine": engine} for engine in ("scip", "highs", "glop", "cp-sat"))],
+    },
+}
+REGISTRY = Registry()
+BUILT_INS = {(e.kind.plugin_kind, e.provider.name): e.kind for e in REGISTRY.entries if e.distribution == BUILT_IN}
+CASES = [
+    pytest.param(kind, name, options, id=f"{kind}-{name}-{number}")
+    for kind, names in OPTIONS.items()
+    for name, variants in names.items()
+    for number, options in enumerate(variants)
+]
+
+
+def sources_for(name, folder):
+    if name == "matpower":
+        return [EXAMPLES / "ieee14.m"]
+    if name == "pandapower":
+        import pandapower.networks
+
+        pandapower.to_json(net := pandapower.networks.case4gs(), str(folder / "net.json"))
+        return [net, folder / "net.json"]
+    graph = nx.Graph([("well", "town", {"capacity": 4})])
+    nx.set_node_attributes(graph, {"well": -5, "town": 3}, "demand")
+    nx.write_graphml(graph, folder / "graph.graphml")
+    (folder / "graph.json").write_text(json.dumps(nx.node_link_data(graph, edges="edges")))
+    return [{"networkx": graph, "graphml": folder / "graph.graphml", "node-link": folder / "graph.json"}[name]]
+
+
+def test_every_built_in_is_covered():
+    assert {tuple(case.values[:2]) for case in CASES} == set(BUILT_INS)
+
+
+@pytest.mark.parametrize(("kind", "name", "options"), CASES)
+def test_built_in(kind, name, options, tmp_path):
+    plugin = REGISTRY.create(BUILT_INS[kind, name], {"name": name, **options})
+    sources = sources_for(name, tmp_path) if isinstance(plugin, Importer) else ()
+    system = System(specimen().network.with_values({"id": "north"}, min_supply=2)) if name == "minimum" else None
+    assert len(check_plugin(plugin, sources=sources, system=system)) > 3
+
+
+def test_the_kit_takes_other_systems():
+    system = random_system(5, failing=4, common_cause=True, lower_bounds=True)
+    for kind, name in [("evaluator", "max-flow"), ("logic", "all"), ("sampling method", "exact")]:
+        assert check_plugin(REGISTRY.create(BUILT_INS[kind, name], name), system=system)
+
+
+def test_the_kit_needs_no_pytest():
+    script = (
+        "import sys; sys.modules['pytest'] = None; from netrely.testing import check_plugin;"
+        "from netrely_plugins.failures import Exponential; print(check_plugin(Exponential(mean=3)))"
+    )
+    assert "is_a_distribution" in subprocess.check_output([sys.executable, "-c", script], text=True)
