@@ -25,7 +25,7 @@ IMPORTANCES = {
     "achievement_worth": "Risk achievement worth",
     "reduction_worth": "Risk reduction worth",
 }
-_BAND, _FRONTIER_BAND = 0.18, 0.4
+_BAND, _FRONTIER_BAND = 0.18, 0.3
 _BOUND: dict[str, Any] = {"linestyle": "", "marker": "_", "markersize": 13, "markeredgewidth": 1.3}
 
 
@@ -46,6 +46,7 @@ def frontier(*results: DesignResult | Mapping[str, DesignResult], ax: Axes | Non
     for number, (name, result) in enumerate(named):
         colour = SERIES[number % len(SERIES)]
         line = _draw_frontier(ax, result, colour, SERIES[1] if alone else colour, "osD^v"[number % 5])
+        line.set_markersize(min(4.5 + 2.5 * (len(named) - 1 - number), 12))  # so that none hides an earlier one
         entries.append((line, "On the design scenarios" if alone else short(name)))
     colour, band = SERIES[:2] if alone else (MUTED, MUTED)
     entries.append((Patch(color=band, alpha=_FRONTIER_BAND, linewidth=0), "On fresh scenarios, 95% interval"))
@@ -53,7 +54,8 @@ def frontier(*results: DesignResult | Mapping[str, DesignResult], ax: Axes | Non
         entries.append((Line2D([], [], color=colour, **_BOUND), "Proven upper bound"))
     for target in {result.target for _, result in named if result.target is not None}:
         entries.append((ax.axhline(target, color=INK, linewidth=1, linestyle="--"), f"Target {target:g}"))
-    add_legend(ax, entries, loc="best")
+    columns = 3 if ax.bbox.width / ax.figure.dpi > 5.5 else 2
+    add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
     ax.ticklabel_format(useOffset=False)
     return dress(ax, "Budget", "Reliability")
 
@@ -131,7 +133,7 @@ def _draw_frontier(ax: Axes, result: DesignResult, colour: str, band: str, marke
     ax.vlines(budgets, lows, highs, color=band, linewidth=3, capstyle="round", alpha=2 * _FRONTIER_BAND)
     ax.plot(budgets, [math.nan if point.bound is None else point.bound for point in points], color=colour, **_BOUND)
     reliabilities = [point.reliability for point in points]
-    return ax.plot(budgets, reliabilities, color=colour, drawstyle="steps-post", marker=marker, markersize=4.5)[0]
+    return ax.plot(budgets, reliabilities, color=colour, drawstyle="steps-post", marker=marker)[0]
 
 
 def _draw_band(

@@ -82,12 +82,8 @@ def _basis(result: ReliabilityResult | ImportanceResult | AdequacyResult) -> str
 
 
 def _reliability(result: ReliabilityResult) -> list[str]:
-    ranges = interval_name(result)
-    return [
-        f"The system works with probability {stated(result.reliability, ranges)}.",
-        f"It fails with probability {stated(result.unreliability, ranges)}.",
-        _basis(result),
-    ]
+    works, fails = (stated(each, interval_name(result)) for each in (result.reliability, result.unreliability))
+    return [f"The system works with probability {works}.", f"It fails with probability {fails}.", _basis(result)]
 
 
 def _importance(result: ImportanceResult) -> list[str]:
@@ -97,9 +93,12 @@ def _importance(result: ImportanceResult) -> list[str]:
     top = max(shares, key=lambda name: shares[name].value, default=None)
     if top is None or shares[top].value <= 0:
         return [fails, "No component was found to be critical.", _basis(result)]
-    sentences = [f"The most critical is {top}, with a criticality of {stated(shares[top], ranges)}.", fails]
-    if rivals := [name for name, share in shares.items() if name != top and share.high >= shares[top].low]:
+    rivals = [name for name, share in shares.items() if name != top and share.high >= shares[top].low * (1 - 1e-9)]
+    place = "Among the most critical" if rivals else "The most critical"
+    sentences = [f"{place} is {top}, with a criticality of {stated(shares[top], ranges)}."]
+    if rivals:
         sentences.append(f"These figures do not set it apart from {listing(rivals, 4)}.")
+    sentences.append(fails)
     if result.single_points:
         sentences.append(f"It has {_count(len(result.single_points), 'single point')} of failure.")
     return [*sentences, _basis(result)]
