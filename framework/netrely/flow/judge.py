@@ -51,8 +51,8 @@ class TransportJudge(Judge):
 
     def shed(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Floats:
         loss = self.loss(scenarios, demand, supply)
-        short = (loss.marginal[:, self.transport.arrays.sinks.nodes] > 0) & (loss.shortfall > 0)[:, None]
-        return Shedding(self.transport, scenarios, demand, supply).losses(self._priorities, short)
+        short = loss.marginal[:, self.transport.arrays.sinks.nodes] > 0
+        return Shedding(self.transport, scenarios, demand, supply).losses(self._priorities, loss.shortfall, short)
 
     def meets_requirement(self, scenarios: Scenarios, shortfall: Floats | None = None) -> Bools:
         """Whether the logic's requirement is met, lower bounds aside. `shortfall` saves work where it is known."""

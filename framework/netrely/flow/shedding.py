@@ -57,12 +57,13 @@ class Shedding:
         self._demand = np.broadcast_to(demand[..., self._sinks], (len(scenarios), len(self._sinks)))
         self._supply = np.atleast_2d(supply)
 
-    def losses(self, priorities: Floats, short: Bools) -> Floats:
-        """What each sink loses, in a row for each scenario. Only the sinks marked `short` can lose anything."""
+    def losses(self, priorities: Floats, shortfall: Floats, short: Bools) -> Floats:
+        """What each sink loses, in a row for each scenario. The sinks marked `short` bear all of its `shortfall`."""
         lost = np.zeros(self._demand.shape)
-        rows, step = np.flatnonzero(short.any(axis=1)), max(_CELLS // self._transport.arrays.node_count, 1)
+        rows, step = np.flatnonzero(shortfall), max(_CELLS // self._transport.arrays.node_count, 1)
         for first in range(0, len(rows), step):
-            pending = self._by_priority(rows[first : first + step], priorities, short)
+            part = rows[first : first + step]
+            pending = self._by_priority(part, priorities, shortfall[part], short[part])
             while pending:
                 check_interrupt()
                 groups = pending.pop()
@@ -70,11 +71,12 @@ class Shedding:
                     pending += self._split(groups.take(losing), lost)
         return np.where(lost > SERVED_TOLERANCE * self._demand, lost, 0.0)
 
-    def _by_priority(self, rows: Ints, priorities: Floats, short: Bools) -> list[_Groups]:
-        groups, loss_ahead, short = [], np.zeros(len(rows)), short[rows]
-        for priority in np.unique(priorities[short.any(axis=0)])[::-1]:
+    def _by_priority(self, rows: Ints, priorities: Floats, shortfall: Floats, short: Bools) -> list[_Groups]:
+        groups, loss_ahead, present = [], np.zeros(len(rows)), np.unique(priorities[short.any(axis=0)])
+        for priority in present[::-1]:
             members, ahead = short & (priorities == priority), short & (priorities > priority)
-            loss = self._deliver(rows, self._demand[rows] * (members | ahead)).shortfall
+            is_last = priority == present[0]
+            loss = shortfall if is_last else self._deliver(rows, self._demand[rows] * (members | ahead)).shortfall
             groups.append(_Groups(rows, members, loss - loss_ahead, ahead, loss_ahead))
             loss_ahead = loss
         return groups

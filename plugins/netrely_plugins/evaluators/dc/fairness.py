@@ -83,7 +83,7 @@ class _FairShares(PowerFlowProgram):
                 level, served, solution = self._maximise(self._level_aims[members])
                 self._promise(members, level * self.weights[members])
                 members &= ~self._stuck(members, level, solution)
-        return served
+        return np.where(served >= self._demand - 2 * slack, self._demand, served)
 
     def _stuck(self, members: Bools, level: float, solution: Solution) -> Bools:
         """Sinks that cannot rise above the level unless another of them falls below it. There is always one."""

@@ -91,11 +91,10 @@ class DcFlowJudge(Judge):
         lost, sinks = self._relaxed.shed(scenarios, demand, supply), self._arrays.sinks.nodes
         fairness = Fairness(self._setting, self._priorities)
         for row, delivery in self._deliveries(scenarios, demand, supply, lost):
-            if (shortfall := self._shortfall(delivery, lost[row].sum())) > 0:
+            if (shortfall := self._shortfall(delivery, lost[row].sum())) > NEGLIGIBLE * self._circuit.unit:
                 missing = delivery.case.demand[sinks] - fairness.served(delivery)
-                if (missing := np.where(missing > NEGLIGIBLE / len(sinks), missing, 0)).sum() > NEGLIGIBLE:
-                    missing[missing < min(NEGLIGIBLE, missing.max())] = 0
-                    lost[row] = missing * (shortfall / missing.sum())
+                missing[missing < min(NEGLIGIBLE, missing.max())] = 0
+                lost[row] = missing * (shortfall / missing.sum())
         return lost
 
     def _deepen(
@@ -170,8 +169,7 @@ class DcFlowJudge(Judge):
 
     def _screened(self, scenarios: Scenarios, served: Floats, supply: Floats, *, minimums: bool = False) -> Bools:
         check_interrupt()
-        guess = np.zeros(self._arrays.node_count)
-        return self._screen.serves(self.system.expand(scenarios), served, supply, guess, minimums=minimums)
+        return self._screen.serves(self.system.expand(scenarios), served, supply, minimums=minimums)
 
     @cached_property
     def _screen(self) -> Screen:

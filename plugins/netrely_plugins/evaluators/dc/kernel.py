@@ -80,18 +80,15 @@ def _to_angles(mesh: Mesh, factors: Factors, values: Floats) -> None:
 
 @kernel
 def _balance(island: Ints, served: Floats, least: Floats, most: Floats, output: Floats, sums: Floats) -> None:
-    """Meet each island's load, as far as its sources can, by moving each in proportion to its room."""
+    """Meet each island's load, as far as its sources can, by raising each in proportion to its room."""
     sums[:] = 0
     for node in range(len(output)):
-        sums[0, island[node]] += served[node] - output[node]
-        sums[1, island[node]] += most[node] - output[node]
-        sums[2, island[node]] += output[node] - least[node]
+        sums[0, island[node]] += served[node] - least[node]
+        sums[1, island[node]] += most[node] - least[node]
     for node in range(len(output)):
-        need, up, down = sums[0, island[node]], sums[1, island[node]], sums[2, island[node]]
-        if need > 0 and up > 0:
-            output[node] += (most[node] - output[node]) * min(need / up, 1)
-        elif need < 0 and down > 0:
-            output[node] -= (output[node] - least[node]) * min(-need / down, 1)
+        need, room = sums[0, island[node]], sums[1, island[node]]
+        share = 0.0 if need <= 0 else 1.0 if need >= room else need / room
+        output[node] = least[node] + share * (most[node] - least[node])
 
 
 @kernel
@@ -188,20 +185,19 @@ def find_dispatches(
     supply: Floats,
     least_supply: Floats,
     flow_bounds: Floats,
-    guess: Floats,
     tolerance: float,
     found: Bools,
 ) -> None:
     """Mark the scenarios for which it finds a dispatch that gives each node what `served` says.
 
-    `served` and `supply` have one row, or one for each scenario. `guess` is each node's share of the total output.
+    `served` and `supply` have one row, or one for each scenario.
     """
-    nodes = len(guess)
+    nodes = len(least_supply)
     factors = Factors(
         mesh.susceptance.copy(), np.empty(len(mesh.later) + 1), np.empty(nodes), np.empty(nodes, np.int64)
     )
     load, least, most, output = np.empty(nodes), np.empty(nodes), np.empty(nodes), np.empty(nodes)
-    down, sums = np.empty(nodes + len(mesh.tail), np.bool_), np.empty((3, nodes))
+    down, sums = np.empty(nodes + len(mesh.tail), np.bool_), np.empty((2, nodes))
     for scenario in range(len(found)):
         down[:] = False
         for position in range(start[scenario], start[scenario + 1]):
@@ -220,6 +216,5 @@ def find_dispatches(
             load[node] = wanted[number]
             least[node] = 0.0 if down[node] else least_supply[number]
             most[node] = 0.0 if down[node] else max(min(offered[number], total), least[node])
-            output[node] = min(max(guess[number] * total, least[node]), most[node])
         _balance(factors.island, load, least, most, output, sums)
         found[scenario] = _redispatch(mesh, factors, flow_bounds, load, least, most, output, tolerance)

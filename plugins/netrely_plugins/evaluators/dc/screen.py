@@ -10,20 +10,18 @@ from netrely_plugins.evaluators.dc.kernel import Mesh, find_dispatches
 
 
 class Screen:
-    """Looks for a dispatch with a power flow, starting from `guess`, an output for each node. Threads may share it."""
+    """Looks for a dispatch with a power flow. Threads may share it."""
 
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
         self._mesh = _mesh(circuit)
 
-    def serves(
-        self, scenarios: Scenarios, served: Floats, supply: Floats, guess: Floats, *, minimums: bool = False
-    ) -> Bools:
+    def serves(self, scenarios: Scenarios, served: Floats, supply: Floats, *, minimums: bool = False) -> Bools:
         """True where each node can be given just `served`. False proves nothing. Common causes must be expanded."""
         circuit, found = self._circuit, np.zeros(len(scenarios), dtype=bool)
         rows = (np.ascontiguousarray(np.atleast_2d(amounts) / circuit.unit) for amounts in (served, supply))
         bounds = circuit.arrays.min_supply * minimums / circuit.unit, np.array(circuit.flow_bounds(minimums))
-        find_dispatches(self._mesh, scenarios.start, scenarios.events, *rows, *bounds, guess, NEGLIGIBLE / 10, found)
+        find_dispatches(self._mesh, scenarios.start, scenarios.events, *rows, *bounds, NEGLIGIBLE / 10, found)
         return found
 
 

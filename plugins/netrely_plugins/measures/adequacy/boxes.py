@@ -67,9 +67,10 @@ class Boxes(Route):
                 rows, hours = np.hstack(found)
                 return rows, hours
             tried = np.concatenate([np.tile(rows, len(box.corners)) for box, rows in layer])
-            factors = np.concatenate([np.repeat(box.corners, len(rows), axis=0) for box, rows in layer])
+            corners = np.concatenate([box.corners for box, _ in layer])
+            which = np.repeat(np.arange(len(corners)), [len(rows) for box, rows in layer for _ in box.corners])
             ends = np.cumsum([len(box.corners) * len(rows) for box, rows in layer])
-            verdicts = np.split(self.is_short(judge, scenarios, tried, factors), ends[:-1])
+            verdicts = np.split(self.is_short(judge, scenarios, tried, corners, which), ends[:-1])
             layer = [
                 (box, rows[short.reshape(-1, len(rows)).any(axis=0)])
                 for (box, rows), short in zip(layer, verdicts, strict=True)

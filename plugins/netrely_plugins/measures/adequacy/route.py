@@ -61,7 +61,7 @@ class Route(ABC):
         short = np.zeros(len(scenarios), dtype=bool)
         for corner in corners:
             rows = np.flatnonzero(~short)
-            short[rows] = self.is_short(judge, scenarios, rows, corner[None])
+            short[rows] = self.is_short(judge, scenarios, rows, corner[None], np.zeros_like(rows))
         return scenarios.take(short)
 
     def corners(self, factors: Floats, judge: Judge) -> Floats:
@@ -80,12 +80,12 @@ class Route(ABC):
         least = np.minimum(np.maximum(least, _NEARLY_NO_LOAD), hardest)
         return np.array(list(product(*map(dict.fromkeys, zip(hardest, least, strict=True)))))
 
-    def is_short(self, judge: Judge, scenarios: Scenarios, rows: Ints, factors: Floats) -> Bools:
-        """Whether each of these scenarios has a shortfall under its row of factors, or under the only one."""
+    def is_short(self, judge: Judge, scenarios: Scenarios, rows: Ints, factors: Floats, which: Ints) -> Bools:
+        """Whether each of these scenarios has a shortfall under the row of factors that `which` gives it."""
         short = np.zeros(len(rows), dtype=bool)
         for part in batches(len(rows), self.profile.arrays.node_count) if len(rows) else ():
             check_interrupt()
-            amounts = self.profile.amounts(factors if len(factors) == 1 else factors[part])
+            amounts = self.profile.amounts(factors[which[part]])
             short[part] = judge.loss(scenarios.take(rows[part]), *amounts).shortfall > 0
         return short
 
