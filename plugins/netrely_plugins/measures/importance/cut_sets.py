@@ -72,7 +72,7 @@ class _Search:
         left, size = min(pairs // max(len(self._events), 1), _SCREENED_STEMS), 1
         while self.open and left > 0:
             check_interrupt()
-            batch = []
+            batch: list[Events] = []
             while self.open and len(batch) < size:
                 stem = heapq.heappop(self.stems)[2]
                 self._offer((*stem[:-1], stem[-1] + 1))

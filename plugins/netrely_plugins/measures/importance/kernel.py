@@ -1,8 +1,8 @@
 """Finds a way round one more failure, for every event of a scenario at once.
 
 The state is a row of cells: the room on each arc, then each node's excess, then each node's supply. Every write is
-journalled, so that it can be undone. Two repairs that write different cells can both be made, so an event needs a new
-search only if the scenario wrote one of the cells that its repair in the intact network writes.
+journalled, so that it can be undone. Flows add, so the repair that an event gets in the intact network serves in a
+scenario too, unless the scenario has used up one of its cells. Only then does the event need a new search.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from netrely.plugin import Bools, Ints, lean_kernel
 
 _WRITES, _DEFICIT, _CLOCK = range(3)
+_UNTOUCHED = 1 << 62
 
 
 class Graph(NamedTuple):
@@ -25,6 +26,17 @@ class Graph(NamedTuple):
     first_member: Ints
     members: Ints
     """The components that each event takes down."""
+
+
+class Repairs(NamedTuple):
+    """How the intact network gets round each of the `events`."""
+
+    events: Ints
+    deficits: Ints
+    first_user: Ints
+    users: Ints
+    """For each cell, the positions of the events whose repair writes it."""
+    needs: Ints
 
 
 class Work(NamedTuple):
@@ -43,7 +55,8 @@ def workspace(graph: Graph, cells: Ints) -> Work:
     """Scratch space around a copy of the cells. Deficits are counted from those that the cells already have."""
     # Searches stop when the journal is half full, and the rest holds one more path and the failures.
     written, before = np.zeros((2, 16 * len(cells)), np.int64)
-    seen, parent, queue = np.zeros((3, len(graph.first_arc)), np.int64)
+    seen = np.zeros(len(graph.first_arc), np.int64)
+    parent, queue = np.zeros((2, len(graph.first_arc)), np.uint32)
     return Work(cells.copy(), written, before, seen, parent, queue, np.zeros(3, np.int64))
 
 
@@ -116,25 +129,26 @@ def _push(graph: Graph, work: Work, donor: int, needy: int) -> bool:
 @lean_kernel
 def _feed(graph: Graph, work: Work, needy: int) -> None:
     """Cover what can be covered of a node's deficit, from the nearest surpluses."""
-    cells, excess, again = work.cells, len(graph.origin), True
-    while again and cells[excess + needy] < 0:
+    cells, seen, parent, queue = work.cells, work.seen, work.parent, work.queue
+    first_arc, arcs, origin = graph.first_arc, graph.arcs, graph.origin
+    excess, again = cells[len(origin) :], True
+    while again and excess[needy] < 0:
         work.counters[_CLOCK] += 1
         clock, done, found, again = work.counters[_CLOCK], 0, 1, False
-        work.seen[needy], work.queue[0] = clock, needy
+        seen[needy], queue[0] = clock, needy
         while done < found and not again:
-            node = work.queue[done]
+            node = queue[done]
             done += 1
-            for entry in range(graph.first_arc[node], graph.first_arc[node + 1]):
-                arc = graph.arcs[entry]
-                other = graph.origin[arc]
-                if cells[arc] > 0 and work.seen[other] != clock:
-                    work.seen[other], work.parent[other], work.queue[found] = clock, arc, other
+            for arc in arcs[first_arc[node] : first_arc[node + 1]]:
+                other = origin[arc]
+                if cells[arc] > 0 and seen[other] != clock:
+                    seen[other], parent[other], queue[found] = clock, arc, other
                     found += 1
-                    if cells[excess + other] > 0:
+                    if excess[other] > 0:
                         if 2 * work.counters[_WRITES] > len(work.written):
                             return
                         again = _push(graph, work, other, needy)
-                        if cells[excess + needy] == 0:
+                        if excess[needy] == 0:
                             return
                         if again:
                             break
@@ -156,45 +170,48 @@ def settle(graph: Graph, work: Work) -> None:
 
 
 @lean_kernel
-def detour(graph: Graph, work: Work, event: int) -> tuple[int, int]:
-    """Try one more failure and undo it. Returns the deficit that it leaves, and how far the journal got."""
-    mark, deficit = work.counters[_WRITES], work.counters[_DEFICIT]
+def trace(graph: Graph, work: Work, event: int, needs: Ints) -> tuple[int, int]:
+    """Repair one failure of the intact network and undo it. Returns the deficit left, and the length of the journal.
+
+    For each entry of the journal, `needs` gets the least that its cell must hold for the same repair to be made again.
+    """
     _fail(graph, work, event)
-    _repair(graph, work, mark)
+    failures = work.counters[_WRITES]
+    _repair(graph, work, 0)
     left, writes = work.counters[_DEFICIT], work.counters[_WRITES]
-    _undo(work, mark, deficit)
+    for position in range(writes):
+        needs[position] = work.cells[work.written[position]]
+    _undo(work, 0, 0)
+    for position in range(writes):
+        cell, after = work.written[position], needs[position]
+        is_excess = 0 <= cell - len(graph.origin) < len(graph.first_arc) - 1
+        # What fails must carry just what it did, and deficits add up only in separate cells.
+        pinned = (position < failures and not is_excess) or min(after, work.cells[cell]) < 0
+        needs[position] = _UNTOUCHED if pinned else work.cells[cell] - after
     return left, writes
 
 
 @lean_kernel
 def screen(
-    graph: Graph,
-    work: Work,
-    start: Ints,
-    events: Ints,
-    tested: Ints,
-    alone: Ints,
-    first_user: Ints,
-    users: Ints,
-    allowed: int,
-    doubtful: Bools,
+    graph: Graph, work: Work, repairs: Repairs, start: Ints, events: Ints, allowed: int, doubtful: Bools
 ) -> None:
-    """Mark, for each scenario, those of the events `tested` after which no flow was found within `allowed` deficit.
-
-    `alone` is the deficit that each leaves in the intact network, and `users` are those whose repair writes each cell.
-    """
+    """Mark, for each scenario, the events after which no flow was found within the `allowed` deficit."""
     for row in range(len(doubtful)):
         for entry in range(start[row], start[row + 1]):
             _fail(graph, work, events[entry])
         _repair(graph, work, 0)
-        deficit = work.counters[_DEFICIT]
-        for column in range(len(tested)):
-            doubtful[row, column] = deficit + alone[column] > allowed
-        for position in range(work.counters[_WRITES]):
+        mark, deficit = work.counters[_WRITES], work.counters[_DEFICIT]
+        for column in range(len(repairs.events)):
+            doubtful[row, column] = deficit > allowed or deficit + repairs.deficits[column] > allowed
+        for position in range(mark):
             cell = work.written[position]
-            for entry in range(first_user[cell], first_user[cell + 1]):
-                doubtful[row, users[entry]] = True
-        for column in range(len(tested) if deficit <= allowed else 0):
+            for entry in range(repairs.first_user[cell], repairs.first_user[cell + 1]):
+                if work.cells[cell] < repairs.needs[entry]:
+                    doubtful[row, repairs.users[entry]] = True
+        for column in range(len(repairs.events) if deficit <= allowed else 0):
             if doubtful[row, column]:
-                doubtful[row, column] = detour(graph, work, tested[column])[0] > allowed
+                _fail(graph, work, repairs.events[column])
+                _repair(graph, work, mark)
+                doubtful[row, column] = work.counters[_DEFICIT] > allowed
+                _undo(work, mark, deficit)
         _undo(work, 0, 0)

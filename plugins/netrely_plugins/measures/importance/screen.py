@@ -26,29 +26,17 @@ class Screen:
         limit = quanta(np.column_stack([arrays.capacity, arrays.reverse_capacity]).ravel())
         # Half the tolerance, so that rounding casts no doubt on a load that equals its capacity.
         asked = np.ceil(demand * (1 - SERVED_TOLERANCE / 2 * (share == 1)) * scale).astype(np.int64)
-        self._tested = np.array(tested, dtype=np.int64)
         self._graph = _graph(system, limit)
         self._cells = _base_flow(self._graph, quanta(arrays.supply), asked)
         self._allowed = int(asked.sum() * (1 - share)) + int(np.minimum(self._cells, 0).sum())
-        self._detours = self._intact_detours()
+        self._repairs = _repairs(self._graph, self._cells, np.array(tested, dtype=np.int64))
 
     def doubtful(self, scenarios: Scenarios) -> Bools:
         """A row for each scenario and a column for each tested event: false where the system surely survives both."""
-        doubtful = np.empty((len(scenarios), len(self._tested)), dtype=bool)
+        doubtful = np.empty((len(scenarios), len(self._repairs.events)), dtype=bool)
         state = self._graph, kernel.workspace(self._graph, self._cells)
-        kernel.screen(*state, scenarios.start, scenarios.events, self._tested, *self._detours, self._allowed, doubtful)
+        kernel.screen(*state, self._repairs, scenarios.start, scenarios.events, self._allowed, doubtful)
         return doubtful
-
-    def _intact_detours(self) -> tuple[Ints, Ints, Ints]:
-        """The deficit that each event leaves by itself, and for each cell the events whose repair writes it."""
-        work, alone, written = kernel.workspace(self._graph, self._cells), np.zeros_like(self._tested), []
-        for column, event in enumerate(self._tested.tolist()):
-            alone[column], writes = kernel.detour(self._graph, work, event)
-            written.append(set(work.written[:writes].tolist()))
-        footprints = Scenarios.from_lists(written)
-        order = np.argsort(footprints.events, kind="stable")
-        first_user = np.searchsorted(footprints.events[order], np.arange(len(self._cells) + 1))
-        return alone, first_user, footprints.owners[order]
 
 
 def required_demand(system: System) -> tuple[Floats, float]:
@@ -67,6 +55,8 @@ def _graph(system: System, limit: Ints) -> kernel.Graph:
     arcs = np.argsort(target, kind="stable")
     first_arc = np.searchsorted(target[arcs], np.arange(arrays.node_count + 1))
     members = system.expand(Scenarios.from_lists([event] for event in range(len(system.event_ids))))
+    # Unsigned, which spares the kernel a test for negative indices.
+    first_arc, arcs, origin = (numbers.astype(np.uint32) for numbers in (first_arc, arcs, origin))
     return kernel.Graph(first_arc, arcs, origin, limit, members.start, members.events)
 
 
@@ -82,3 +72,17 @@ def _base_flow(graph: kernel.Graph, supply: Ints, demand: Ints) -> Ints:
         released = now
         kernel.settle(graph, work)
     return work.cells
+
+
+def _repairs(graph: kernel.Graph, cells: Ints, events: Ints) -> kernel.Repairs:
+    work, deficits = kernel.workspace(graph, cells), np.zeros_like(events)
+    needs, uses = np.empty_like(work.written), [np.zeros((3, 0), np.int64)]
+    for column, event in enumerate(events.tolist()):
+        deficits[column], writes = kernel.trace(graph, work, event, needs)
+        # A cell's first entry is the one that says whether it failed.
+        written, first = np.unique(work.written[:writes], return_index=True)
+        uses.append(np.array([written, np.full_like(written, column), needs[first]]))
+    written, users, least = np.concatenate(uses, axis=1)
+    order = np.argsort(written, kind="stable")
+    first_user = np.searchsorted(written[order], np.arange(len(cells) + 1))
+    return kernel.Repairs(events, deficits, first_user, users[order], least[order])
