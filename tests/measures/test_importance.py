@@ -164,6 +164,17 @@ def test_rare_event_sampling_sees_what_plain_sampling_cannot():
     assert [cut.components for cut in plain.cut_sets] == [("valve",), ("a", "c"), ("b", "c"), ("a", "b")]
 
 
+def test_rare_event_sampling_may_settle_every_state():
+    result = netrely.measure(series(part("a", 0.1), part("b", 0.2)).system(), "importance", sampling="rare-event")
+    assert result.importance["a"].birnbaum.value == pytest.approx(0.8)
+
+
+def test_an_exact_run_that_stops_at_its_limit_is_not_repeated():
+    system = k_of_n(30, *(part(f"unit {number}", 0.3 + number / 1000) for number in range(50))).system()
+    with pytest.raises(InputError, match="reached its limit"):
+        netrely.measure(system, "importance", sampling=Exact(algorithm="decomposition", time_limit=1e-6))
+
+
 def test_infinite_and_undefined_worths_are_valid_json(tmp_path):
     result = netrely.measure(parallel(part("a", 0.1), part("b", 0)).system(), "importance", sampling="exact")
     content = json.loads(result.to_json(), parse_constant=pytest.fail)

@@ -27,6 +27,7 @@ from netrely_plugins.measures.importance.figures import Counts, count, from_forc
 from netrely_plugins.measures.importance.pivots import Pivots
 
 _FEW_FAILURES = 30
+_ROUNDING = 1e-9
 
 
 class Importance(Measure[ImportanceResult]):
@@ -113,7 +114,7 @@ def _observe(pivots: Pivots, judge: Judge, scenarios: Scenarios) -> Counts:
 def _by_forcing(run: Run, overall: Answer, probabilities: Floats) -> tuple[Answer, list[EventImportance]]:
     """Ask the sampling method again for each event, with its probability at 0 and at 1."""
     events, answers = list(run.system.models), [overall]
-    if not overall.exact and not overall.samples and not run.sampling.tolerance:
+    if _stopped_at_limit(overall.unreliability, run.sampling.tolerance or 0.0):
         problem = f"the exact method reached its limit, and importance would need it {2 * len(events):,} times more"
         raise InputError(problem, "Use monte-carlo sampling, or raise the limits, or set a tolerance.")
     quiet = replace(run, progress=lambda label, share: None, notices=[])
@@ -133,3 +134,8 @@ def _by_forcing(run: Run, overall: Answer, probabilities: Floats) -> tuple[Answe
         run.notices.append("With some events forced the method gave no exact answer, so their figures are intervals.")
     figures = from_forced(probabilities[events], if_up, if_down, run.judge.monotone)
     return Answer(overall.unreliability, exact, samples), figures
+
+
+def _stopped_at_limit(fails: Estimate, tolerance: float) -> bool:
+    """An exact method that runs out of time or memory gives its bounds and their midpoint."""
+    return fails.half_width > max(tolerance, _ROUNDING * fails.value) and fails.value == (fails.low + fails.high) / 2

@@ -56,8 +56,8 @@ def _graph(system: System, limit: Ints) -> kernel.Graph:
     first_arc = np.searchsorted(target[arcs], np.arange(arrays.node_count + 1))
     members = system.expand(Scenarios.from_lists([event] for event in range(len(system.event_ids))))
     # Unsigned, which spares the kernel a test for negative indices.
-    first_arc, arcs, origin = (numbers.astype(np.uint32) for numbers in (first_arc, arcs, origin))
-    return kernel.Graph(first_arc, arcs, origin, limit, members.start, members.events)
+    starts, arcs_in, origins = (numbers.astype(np.uint32) for numbers in (first_arc, arcs, origin))
+    return kernel.Graph(starts, arcs_in, origins, limit, members.start, members.events)
 
 
 def _base_flow(graph: kernel.Graph, supply: Ints, demand: Ints) -> Ints:
