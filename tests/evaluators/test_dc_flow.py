@@ -14,7 +14,7 @@ from netrely_plugins.evaluators import DcFlow, MaxFlow
 from netrely_plugins.failures import Probability
 from netrely_plugins.logic import AllSinks, AtLeast, DemandShare, FlowShare, Subset
 from netrely_plugins.solvers import Highs, OrTools, Pyomo, SciPy
-from oracles import as_scenarios
+from oracles import EXAMPLES, as_scenarios
 
 
 def loop(load=88, **direct):
@@ -189,3 +189,11 @@ def test_an_edge_without_reactance_is_a_free_link_and_is_reported():
     assert any("carry any flow" in notice and "a-c" in notice for notice in result.notices)
     with pytest.raises(InputError, match="phase_shift but no reactance"):
         assess(loop(reactance=None, phase_shift=0.1))
+
+
+def test_a_design_is_validated_under_dc_flow_but_not_optimised():
+    study = netrely.Study(EXAMPLES / "reinforcement" / "study.toml")
+    point = netrely.design(study.system, study.spaces, 100, samples=5000, validation_evaluator="dc-flow").points[0]
+    assert point.validated.high < point.reliability - 0.02
+    with pytest.raises(InputError, match="validation_evaluator"):
+        netrely.design(study.system, study.spaces, 100, evaluator="dc-flow")

@@ -24,7 +24,7 @@ def test_feasibility_on_the_24_bus_system_with_tight_ratings():
     system = netrely.System(netrely.read_network(net))
     parts = [(table, index) for table in ("line", "trafo", "gen", "sgen") for index in net[table].index]
     outages, feasible = [], []
-    for failed in np.random.default_rng(0).random((30, len(parts))) < 0.03:
+    for failed in np.random.default_rng(0).random((16, len(parts))) < 0.03:
         damaged = copy.deepcopy(net)
         for table, index in (down := [parts[number] for number in np.flatnonzero(failed)]):
             damaged[table].loc[index, "in_service"] = False

@@ -89,7 +89,7 @@ class Shedding:
         delivery = self._deliver(groups.scenario, demand * groups.ahead + own * (1 - share))
         worse = groups.members & delivery.short[:, self._sinks] & (own > 0)
         better = groups.members & ~worse & (own > 0)
-        divides = worse.any(axis=1) & better.any(axis=1)
+        divides = np.logical_and(worse.any(axis=1), better.any(axis=1))
         lost[groups.scenario[~divides]] += (own * share)[~divides]
         loss = (own * share * worse).sum(axis=1) + delivery.shortfall - groups.loss_ahead
         halves = (

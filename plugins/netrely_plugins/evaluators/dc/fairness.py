@@ -5,13 +5,17 @@ all, so that the sinks' losses add up to the shortfall. Then, for each priority 
 its least served fraction, the next least, and so on.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
-from netrely.plugin import Bools, Floats, Ints, ProgramBuilder, Solution
+from netrely.plugin import Bools, Floats, Ints, ProgramBuilder, Solution, SolverError
 from netrely_plugins.evaluators.dc.circuit import NEGLIGIBLE
 from netrely_plugins.evaluators.dc.programs import Delivery, PowerFlowProgram, Setting
 
-_CLEAR_PRICE = 1e-6
+_TIE = 1e-7
+"""Prices that differ by no more than this count as equal."""
+_CLEAR_DUAL = 1e-4
 _SLACKS = (0.0, 1e-8, 1e-6, 1e-4)
 """How far an optimum that was found may be let go, for a solver that cannot find it again."""
 
@@ -26,25 +30,24 @@ class Fairness:
 
     def served(self, delivery: Delivery) -> Floats:
         """What each sink gets."""
-        sinks = self._setting.circuit.arrays.sinks.nodes
-        demand, served = delivery.case.demand[sinks], delivery.served[sinks]
+        sinks, case = self._setting.circuit.arrays.sinks.nodes, delivery.case
+        demand = case.demand[sinks]
         # A sink whose price is not 1 gets all or nothing in every dispatch that serves the most.
-        free = ~(abs(delivery.price[sinks] - 1) > _CLEAR_PRICE) & (demand > 0)
+        free = ~(abs(delivery.price[sinks] - 1) > _TIE) & (demand > 0)
         if free.sum() <= 1:
-            return served
+            return delivery.served[sinks]
         weights = demand / demand.max()
+        for slack in _SLACKS[:-1]:
+            with suppress(SolverError):
+                return self._held(weights).share(delivery, free, slack)
+            self._program = None
+        return self._held(weights).share(delivery, free, _SLACKS[-1])
+
+    def _held(self, weights: Floats) -> "_FairShares":
+        """The program for demands in these proportions."""
         if self._program is None or not np.allclose(weights, self._program.weights, rtol=1e-14, atol=0):
             self._program = _FairShares(self._setting, weights, self._classes)
-        for slack in _SLACKS:
-            try:
-                return self._program.share(delivery, free, slack)
-            except _LostOptimumError:
-                continue
-        raise self._program.undecided("it cannot find its own optimum again")
-
-
-class _LostOptimumError(Exception):
-    """A program that has a solution was called infeasible."""
+        return self._program
 
 
 class _FairShares(PowerFlowProgram):
@@ -72,8 +75,11 @@ class _FairShares(PowerFlowProgram):
         self._demand, self._slack, served = delivery.case.demand[nodes], slack, delivery.served[nodes]
         self.pose(delivery.case)
         self.set_row_bounds(self._totals, -np.inf, np.inf)
-        self.set_row_bounds(self._totals[:1], served.sum() - slack, np.inf)
-        self._promise(~free, served[~free])
+        if delivery.reduced_costs is None:
+            self.set_row_bounds(self._totals[:1], served.sum() - slack, np.inf)
+        else:  # this keeps the total too, and is far better conditioned than a floor at the very optimum
+            pinned = np.flatnonzero(abs(delivery.reduced_costs[: self.flow[-1] + 1]) > _TIE)
+            self.set_bounds(pinned, delivery.point[pinned], delivery.point[pinned])
         for number, group in enumerate(self._groups[1:], start=1):
             members, free = free & group, free & ~group
             if members.any() and free.any():
@@ -95,8 +101,8 @@ class _FairShares(PowerFlowProgram):
             hold = np.zeros(len(members))
             for sink in np.flatnonzero(members):
                 rise = self._maximise(self._level_aims[[sink]])[0] - level
-                hold[sink] = 1 if rise <= NEGLIGIBLE else _CLEAR_PRICE / (1 + rise)
-        return members & (hold >= min(hold.max(), 100 * _CLEAR_PRICE))
+                hold[sink] = 1 if rise <= NEGLIGIBLE else _TIE / (1 + rise)
+        return members & (hold >= min(hold.max(), _CLEAR_DUAL))
 
     def _promise(self, sinks: Bools, amounts: Floats) -> None:
         demand = self._demand[sinks]
@@ -107,5 +113,5 @@ class _FairShares(PowerFlowProgram):
         found = self.solve()
         self.set_row_bounds(rows, -np.inf, np.inf)
         if found is None:
-            raise _LostOptimumError
+            raise self.undecided("it cannot find its own optimum again")
         return found[0][self._aim[0]], found[0][self._sinks], found[1]

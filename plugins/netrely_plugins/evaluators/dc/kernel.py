@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrely.plugin import Bools, Floats, Ints, kernel
+from netrely.plugin import Bools, Floats, Ints, kernel, lean_kernel
 
 _MARGIN = 0.05
 """The share of its limit by which an overloaded edge is brought below it, so that the next move does not undo this."""
@@ -39,7 +39,7 @@ class Factors(NamedTuple):
     island: Ints
 
 
-@kernel
+@lean_kernel
 def _eliminate(mesh: Mesh, factors: Factors) -> None:
     first, later, weight, inverse, island = mesh.first, mesh.later, factors.weight, factors.inverse, factors.island
     weight[:] = 0
@@ -64,7 +64,7 @@ def _eliminate(mesh: Mesh, factors: Factors) -> None:
                 island[node] = island[later[one]]
 
 
-@kernel
+@lean_kernel
 def _to_angles(mesh: Mesh, factors: Factors, values: Floats) -> None:
     """Turn injections into angles, in place."""
     first, later, weight = mesh.first, mesh.later, factors.weight
@@ -91,7 +91,7 @@ def _balance(island: Ints, served: Floats, least: Floats, most: Floats, output: 
         output[node] = least[node] + share * (most[node] - least[node])
 
 
-@kernel
+@lean_kernel
 def _power_flow(mesh: Mesh, factors: Factors, served: Floats, output: Floats, flow: Floats, scratch: Floats) -> float:
     """Fill in the flows, and return by how much they miss the balance of the nodes."""
     tail, head, susceptance = mesh.tail, mesh.head, factors.susceptance
@@ -115,7 +115,7 @@ def _power_flow(mesh: Mesh, factors: Factors, served: Floats, output: Floats, fl
     return miss
 
 
-@kernel
+@lean_kernel
 def _relieve(sources: Ints, effect: Floats, least: Floats, most: Floats, output: Floats, relief: float) -> float:
     """Move output from the sources that load an edge most to those that load it least. Return the relief still due."""
     while relief > 0:

@@ -129,8 +129,9 @@ class Delivery:
 
     case: Case
     served: Floats
-    supplied: Floats
     price: Floats
+    point: Floats
+    reduced_costs: Floats | None
 
 
 class MostServed(PowerFlowProgram):
@@ -148,7 +149,7 @@ class MostServed(PowerFlowProgram):
         point, duals = found[0], found[1].duals
         price = np.full(len(self.balance), np.nan) if duals is None else -duals[self.balance]
         price[case.down[: len(price)]] = np.inf
-        return Delivery(case, point[self.served], point[self.supplied], price)
+        return Delivery(case, point[self.served], price, point, found[1].reduced_costs)
 
     def _darkened(self, case: Case) -> Case:
         """The case without the islands in which a phase shifter overloads a line whatever the dispatch."""

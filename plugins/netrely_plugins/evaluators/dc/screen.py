@@ -19,9 +19,10 @@ class Screen:
     def serves(self, scenarios: Scenarios, served: Floats, supply: Floats, *, minimums: bool = False) -> Bools:
         """True where each node can be given just `served`. False proves nothing. Common causes must be expanded."""
         circuit, found = self._circuit, np.zeros(len(scenarios), dtype=bool)
-        rows = (np.ascontiguousarray(np.atleast_2d(amounts) / circuit.unit) for amounts in (served, supply))
-        bounds = circuit.arrays.min_supply * minimums / circuit.unit, np.array(circuit.flow_bounds(minimums))
-        find_dispatches(self._mesh, scenarios.start, scenarios.events, *rows, *bounds, NEGLIGIBLE / 10, found)
+        served, supply = (np.ascontiguousarray(np.atleast_2d(amounts) / circuit.unit) for amounts in (served, supply))
+        least, flows = circuit.arrays.min_supply * minimums / circuit.unit, np.array(circuit.flow_bounds(minimums))
+        start, failed = scenarios.start, scenarios.events
+        find_dispatches(self._mesh, start, failed, served, supply, least, flows, NEGLIGIBLE / 10, found)
         return found
 
 

@@ -59,7 +59,7 @@ class Boxes(Route):
     def _uncleared(self, judge: Judge, scenarios: Scenarios) -> tuple[Ints, Ints]:
         """The pairs of scenario and distinct hour that may have a loss. The tree is judged a layer at a time."""
         layer: list[tuple[_Box, Ints]] = [(self._root, np.arange(len(scenarios)))]
-        found = [np.zeros((2, 0), dtype=np.int64)]
+        found: list[Ints] = [np.zeros((2, 0), dtype=np.int64)]
         while True:
             found += [np.array(np.meshgrid(rows, box.hours)).reshape(2, -1) for box, rows in layer if not box.inner]
             layer = [(inner, rows) for box, rows in layer if len(rows) for inner in box.inner]

@@ -58,7 +58,10 @@ class Adequacy(Measure[AdequacyResult]):
         run.notices += profile.notices
         if run.system.network.arrays.has_lower_bounds:
             run.notices.append("Loss of load is a shortfall, so minimum flows and supplies play no part in it.")
-        route = _choose_route(run.judge, profile)
+        is_ranked = bool(np.ptp(sink_priorities(run.system.network)))
+        if is_ranked and not run.judge.transport_model:
+            run.notices.append("The least load is shed in all, even where that falls on a sink of higher priority.")
+        route = _choose_route(run.judge, profile, is_ranked)
         tally = run.accumulate(partial(_observe, route), partial(_half_width, profile.hours))
         return self._result(tally, profile)
 
@@ -91,11 +94,10 @@ class Adequacy(Measure[AdequacyResult]):
         )
 
 
-def _choose_route(judge: Judge, profile: Profile) -> Route:
-    priorities = sink_priorities(judge.system.network)
+def _choose_route(judge: Judge, profile: Profile, is_ranked: bool) -> Route:
     if not profile.scales_all_sinks_alike:
         return Boxes(judge, profile)
-    return Thresholds(judge, profile) if judge.transport_model and np.ptp(priorities) == 0 else Segments(judge, profile)
+    return Thresholds(judge, profile) if judge.transport_model and not is_ranked else Segments(judge, profile)
 
 
 def _observe(route: Route, judge: Judge, scenarios: Scenarios) -> Tally:

@@ -43,7 +43,7 @@ class Profile:
         """The demand or supply that each column scales."""
         columns = np.concatenate([self.demand_column, self.supply_column])
         amounts = np.concatenate([self.arrays.demand, np.minimum(self.arrays.supply, self.arrays.demand.sum())])
-        return np.bincount(columns + 1, amounts)[1:]
+        return np.bincount(columns + 1, amounts)[1:].astype(float)
 
     @property
     def scales_all_sinks_alike(self) -> bool:

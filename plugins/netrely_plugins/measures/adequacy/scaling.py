@@ -104,7 +104,8 @@ class Segments(_Levels):
         along = ((self.levels[middle] - low) / (high - low))[:, None]
         # A bend shows less the nearer the middle is to an end.
         slack = SERVED_TOLERANCE * high[:, None] * np.minimum(along, 1 - along)
-        linear = (abs(spans.at_low + along * (spans.at_high - spans.at_low) - at_middle) <= slack * demand).all(axis=1)
+        bend = abs(spans.at_low + along * (spans.at_high - spans.at_low) - at_middle)
+        linear = np.asarray((bend <= slack * demand).all(axis=1))
         order = np.argsort(at_middle / demand, axis=1)
         for end in (spans.at_low, spans.at_high):
             linear &= (np.diff(np.take_along_axis(end / demand, order, axis=1)) >= -slack).all(axis=1)
