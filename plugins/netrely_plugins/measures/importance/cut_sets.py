@@ -13,7 +13,7 @@ Events = tuple[int, ...]
 
 # The effort is counted rather than timed, so that the list is the same on any machine.
 _SCREENED_STEMS = 2**16
-_SCREENED_PAIRS, _JUDGED_PAIRS = 2**26, 2**17
+_SCREENED_PAIRS, _JUDGED_PAIRS = 2**24, 2**17
 _BATCH = 1024
 _FEW_EVENTS = 64
 _DRAWS, _SHRUNK = 8192, 1024
@@ -35,11 +35,13 @@ def find_cut_sets(pivots: Pivots, probabilities: Floats, wanted: int, seed: int)
         return Found([((), 1.0)], None)
     search = _Search(pivots, probabilities, wanted)
     search.run()
-    if search.open:
+    singles: dict[Events, float] = {(e,): float(probabilities[e]) for e in pivots.events[pivots.single].tolist()}
+    missing = -search.stems[0][0] if search.stems else None
+    # Sampling is dear, and is needed only if it could change the likeliest.
+    if missing is not None and sum(p >= missing for p in (singles | search.found).values()) < wanted:
         search.keep(_shrink(pivots, _failed_draws(pivots, probabilities, seed), probabilities))
-    singles = {(event,): float(probabilities[event]) for event in pivots.events[pivots.single].tolist()}
-    ordered = sorted({**singles, **search.found}.items(), key=lambda item: (-item[1], len(item[0]), item[0]))
-    return Found(ordered, -search.stems[0][0] if search.stems else None)
+    ordered = sorted((singles | search.found).items(), key=lambda item: (-item[1], len(item[0]), item[0]))
+    return Found(ordered, missing)
 
 
 class _Search:
