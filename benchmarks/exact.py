@@ -45,7 +45,7 @@ def main() -> None:
         print(f"| {size} by {size} | {result.reliability} | {figures} |")
 
     print(
-        "\n| Crossing of a grid of unit capacities | Decomposition | Rare-event | Half-width, % | Error, % | Seconds |"
+        "\n| Crossing of a grid of unit capacities | Decomposition | Rare-event | Half-width, % | Off the midpoint, % | Seconds |"
     )
     print("|---|--:|--:|--:|--:|--:|")
     for size, demand, chance in ((5, 3, 1e-4), (6, 3, 1e-3), (6, 3, 1e-6)):

@@ -6,7 +6,7 @@ from netrely.plugin import Answer, Blocks, Floats, InputError, Judge, MaxFlow, P
 from netrely_plugins.sampling.bounds import Bounds, Budget
 from netrely_plugins.sampling.connectivity import connectivity_graph
 from netrely_plugins.sampling.decomposition import decompose
-from netrely_plugins.sampling.enumeration import Enumeration, enumerate_states, uncertain
+from netrely_plugins.sampling.enumeration import MOST_EVENTS, Enumeration, enumerate_states, uncertain
 from netrely_plugins.sampling.structure import Structure, flow_requirement
 
 _MEGABYTE = 2**20
@@ -37,6 +37,12 @@ class Exact(Sampling):
         most = (_ON_KERNEL if _runs_on_kernel(judge) else _ON_SOLVER) - _REPEATED_SAVING * (probabilities is not None)
         cheap = len(uncertain(chances)) <= most
         if self.algorithm == "enumeration" or (self.algorithm == "auto" and (cheap or not judge.monotone)):
+            if not judge.monotone and (count := len(uncertain(chances))) > MOST_EVENTS:
+                problem = (
+                    "one more failure can help in this system (as with DC flow or a min_flow), so every state must be "
+                    f"listed; that is limited to {MOST_EVENTS} events that can happen, and there are {count:,}"
+                )
+                raise InputError(problem, "Use monte-carlo sampling.", "exact sampling")
             blocks = _enumeration(judge, chances)
             if cheap and probabilities is None:
                 run.notices.append("The exact method used enumeration of the states.")

@@ -41,8 +41,7 @@ class RareEvent(Sampling):
         bounds = decomposition.bounds
         if not decomposition.open_count:
             _note(run, "Rare-event sampling settled every state, so the interval allows only for rounding.")
-            known = (_within(Estimate.exactly(side), side, side) for side in (bounds.fails, bounds.works))
-            return Answer(next(known), False, reliability=next(known))
+            return _answer(*(_within(Estimate.exactly(side), side, side) for side in (bounds.fails, bounds.works)), 0)
 
         sampler, least = self._choose(decomposition, run)
         tally = run.fold(sampler, len(sampler), lambda tally: sampler.unreliability(tally).half_width)
@@ -50,7 +49,7 @@ class RareEvent(Sampling):
         reliability = _within(sampler.reliability(tally), bounds.works, min(bounds.works + bounds.undecided, 1 - least))
         if unreliability.half_width > unreliability.value / 2:
             _note(run, "The interval of the unreliability is wide beside its value. More samples will narrow it.")
-        return Answer(unreliability, False, sampler.samples(tally), reliability=reliability)
+        return _answer(unreliability, reliability, sampler.samples(tally))
 
     def _decompose(self, structure: Structure, run: Run) -> Decomposition:
         """Go on until no more is undecided than is known to fail. The limits are counts, so a rerun is the same."""
@@ -86,6 +85,13 @@ class RareEvent(Sampling):
         often = Strata.of(decomposition, _PROBE, self.seed, "probe")(0).proportion("fails").value
         # With no failure known, a short run might see none and report zero; the pilot's cuts prevent that.
         return often >= _COMMON and (bounds.fails > 0 or often * self.most_samples > _SURE_HITS)
+
+
+def _answer(fails: Estimate, works: Estimate, samples: int) -> Answer:
+    """The smaller of the two probabilities has the more digits."""
+    if fails.high < 0.5:
+        works = Estimate(value=1 - fails.value, low=1 - fails.high - 1e-15, high=min(1 - fails.low + 1e-15, 1.0))
+    return Answer(fails, False, samples, reliability=works)
 
 
 def _within(estimate: Estimate, least: float, most: float) -> Estimate:
