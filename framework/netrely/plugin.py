@@ -18,8 +18,7 @@ from netrely.network import Network
 from netrely.options import Count, Fraction, NonNegative, Positive, Seed
 from netrely.planning.extensive import Extensive, Relaxation
 from netrely.planning.problem import DesignProblem
-from netrely.planning.proof import Cuts
-from netrely.planning.search import Search
+from netrely.planning.search import Cuts, Search
 from netrely.program import Program, ProgramBuilder, Rows, Solution
 from netrely.protocols.design import Decision, DesignMethod, DesignSpace, Planner, Proposal
 from netrely.protocols.evaluator import Evaluator, Judge, Loss, Verdicts

@@ -28,27 +28,30 @@ class Relaxed:
 
 
 class Diver:
-    """Solves relaxations of one goal's master, learning cuts from each and offering each to the incumbent."""
+    """Solves relaxations of one goal's master, and learns cuts from each."""
 
     def __init__(self, pool: CutPool, solver: Solver, goal: Goal, best: Incumbent) -> None:
         self.pool, self.solver, self.goal, self.best = pool, solver, goal, best
+        self.bound = math.inf
+        """The value of the last LP that was finished."""
 
-    def relax(self, region: Region, needed: float = 0.0) -> Relaxed | None:
+    def relax(self, region: Region) -> Relaxed | None:
         """One LP and one round of cuts. None if the LP is infeasible, or time is up."""
-        master, version = Master(self.pool, region, self.goal, needed), self.pool.version
+        master, version = Master(self.pool, region, self.goal), self.pool.version
         solution = solve(self.solver, master.program.relaxed(), time_limit=self.goal.seconds)
-        self.infeasible = solution.status == "infeasible"
         if solution.point is None or solution.objective is None:
+            self.bound = -math.inf if solution.status == "infeasible" else self.bound
             return None
+        self.bound = solution.objective
         levers, claimed = master.levers(solution.point), master.served(solution.point)
         served = self.pool.separate(levers, claimed > _FRACTION)
         return Relaxed(solution.objective, levers, claimed, served, self.pool.version > version)
 
-    def settle(self, region: Region, needed: float = 0.0, rounds: int = 30, precision: float = 1e-4) -> Relaxed | None:
+    def settle(self, region: Region, rounds: int = 30, precision: float = 1e-4) -> Relaxed | None:
         """Rounds of `relax`, until new cuts hardly move the value."""
         before = math.inf
         for _ in range(rounds):
-            relaxed = self.relax(region, needed)
+            relaxed = self.relax(region)
             if relaxed is None or not relaxed.learnt:
                 break
             overclaimed = self.pool.worth[(relaxed.claimed > 1 - _FRACTION) & ~relaxed.served].sum()

@@ -38,6 +38,11 @@ class Incumbent:
             self.levers, self.served, self.value, self.worth, self.cost = levers, served, value, worth, cost
         return value > before + 1e-7
 
+    @property
+    def needed(self) -> float:
+        """The worth below which a design is of no interest."""
+        return self.worth if self._goal.needed is None else self._goal.needed
+
     def meets(self, bound: float) -> bool:
         """Whether the value is within the goal's gap of this bound on it."""
         if self._goal.needed is None and self._pool.levers.units.counted and math.isfinite(bound):

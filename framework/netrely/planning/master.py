@@ -11,7 +11,7 @@ import numpy as np
 from netrely.arrays import Bools, Floats, Ints
 from netrely.planning.goal import Goal
 from netrely.planning.pool import CutPool
-from netrely.program import Program, ProgramBuilder
+from netrely.program import Program, ProgramBuilder, Rows
 
 TOLERANCE = 1e-9
 
@@ -59,7 +59,6 @@ class Master:
         sure = pool.sure + pool.worth[self._granted].sum()
         goal.add_to(builder, levers, pool.levers.prices, self.column[counted], pool.worth[counted], sure)
         self.program: Program = builder.build(maximize=True)
-        self.floors = floors
 
     @property
     def choices(self) -> int:
@@ -74,13 +73,23 @@ class Master:
         """The share to which a point claims each scenario."""
         return np.where(self.column >= 0, point[self.column], self._granted)
 
-    def point(self, levers: Floats, served: Bools) -> Floats:
+    def point(self, levers: Floats) -> Floats:
         """A design as a point of the program, for a warm start."""
         point = np.ones(len(self.program.objective))
         point[: len(levers)] = levers
         point[self.column[(self.column >= 0) & (self._pool.slack(levers) < -TOLERANCE)]] = 0
         point[self._levels] = (self._pool.sides @ levers)[self._side] >= self._need - TOLERANCE
         return point
+
+    def rows_for(self, cuts: Ints) -> Rows:
+        """Some of the pool's cuts as further rows. The master must have been made without `merge`."""
+        pool, builder = self._pool, ProgramBuilder()
+        builder.variables(len(self.program.objective))
+        column, need = self.column[pool.scenario[cuts]], pool.need[cuts]
+        rows, terms = builder.rows(len(cuts), lower=np.where(column < 0, need, 0)), pool.sides[pool.side[cuts]].tocoo()
+        builder.terms(rows[terms.row], terms.col, terms.data)
+        builder.terms(rows[column >= 0], column[column >= 0], -need[column >= 0])
+        return builder.build().rows
 
     def _add_chains(self, builder: ProgramBuilder, floors: Floats) -> None:
         side, need, levels = self._side, self._need, self._levels

@@ -1,0 +1,126 @@
+"""Local search by simulated annealing over the set of scenarios to serve.
+
+A move takes a scenario on, or gives up those that need the most of one side. The covering LP then finds the cheapest
+design for the new set. The budget is a price on cost, so the walk can pass through designs that overspend.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from netrely.arrays import Bools, Floats
+from netrely.planning.covering import TIGHT, Cover, Covering
+from netrely.planning.goal import Goal
+from netrely.planning.incumbent import Incumbent, holding_whole
+from netrely.planning.pool import CutPool
+from netrely.protocols.solver import Solver
+
+_PRICE_DRIFT = 0.01  # a step's change of price, which keeps the walk near the budget
+_STRAYING = 0.15  # the extra price for straying from it
+_CHECKED = 0.02  # the share of accepted moves that the flow kernel searches for missing cuts
+_FREE_STEPS = 4  # moves whose answer is remembered, for each that needs an LP
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    cover: Cover
+    served: Bools
+    worth: float
+    margins: Floats
+    """For each cut, by how much the levers meet it."""
+    version: int
+
+
+class Annealer:
+    """Walks from the incumbent, with its builds and steps held, and offers it every better design."""
+
+    def __init__(self, pool: CutPool, solver: Solver, goal: Goal, best: Incumbent, candidates: Bools) -> None:
+        self._pool, self._goal, self._best, self._candidates = pool, goal, best, candidates
+        held = holding_whole(pool, best.levers, best.served)
+        self._covering = Covering(pool, solver, held.lower, held.upper)
+        self._random = np.random.default_rng(0)
+        self._known: dict[bytes, _State | None] = {}
+        self._solved = 0
+
+    def run(self, solves: int, price: float, temperature: float) -> None:
+        """Cool from `temperature`, a loss in worth, over so many LPs. `price` guesses the worth of a unit of cost."""
+        goal, best, random = self._goal, self._best, self._random
+        self._pool.separate(best.levers, self._candidates)
+        self._known.clear()
+        self._solved, state = 0, self._state(best.served)
+        for step in range(_FREE_STEPS * solves):
+            done = max(self._solved, step / _FREE_STEPS) / solves
+            if state is None or done >= 1 or goal.expired:
+                return
+            overspent = self._excess(state, price) > 0
+            price *= 1 + _PRICE_DRIFT if overspent else 1 - _PRICE_DRIFT
+            adding = random.random() < (0.3 if overspent else 0.7)
+            moved = self._state(self._taken_on(state) if adding else self._given_up(state))
+            if moved is None:
+                continue
+            dared = temperature * (1 - done) ** 2 * math.log(1 - random.random())
+            if goal.value(moved.worth, moved.cover.cost) > best.value + TIGHT:
+                state = self._verified(moved)
+            elif self._score(moved, price) > self._score(state, price) + dared:
+                state = self._verified(moved) if random.random() < _CHECKED else moved
+
+    def _excess(self, state: _State, price: float) -> float:
+        """By how much, in worth, the state is past the budget or the target."""
+        goal = self._goal
+        return price * (state.cover.cost - goal.budget) if goal.needed is None else state.worth - goal.needed
+
+    def _score(self, state: _State, price: float) -> float:
+        return state.worth - price * state.cover.cost - _STRAYING * abs(self._excess(state, price))
+
+    def _taken_on(self, state: _State) -> Bools:
+        """One more scenario: likely one of much worth that is missed by little."""
+        pool, missing, served = self._pool, np.zeros(len(self._pool)), state.served.copy()
+        np.maximum.at(missing, pool.scenario, -state.margins)
+        appeal = (pool.worth / (missing + 0.3 * missing.mean() + TIGHT)) ** 1.5
+        served[self._draw(appeal * (self._candidates & ~served))] = True
+        return served
+
+    def _given_up(self, state: _State) -> Bools:
+        """Fewer scenarios: likely the neediest of a side that is dear and on which little worth hangs."""
+        pool, duals, served = self._pool, state.cover.duals, state.served.copy()
+        live = served[pool.scenario]
+        tight = np.flatnonzero(live & (state.margins < TIGHT))
+        worth = np.where(pool.scenario[tight] == 0, np.inf, pool.worth[pool.scenario[tight]])
+        hanging = np.bincount(pool.side[tight], worth, len(duals))
+        side = self._draw((duals + 0.03 * duals.max(initial=0) + TIGHT) / np.where(hanging > 0, hanging, np.inf))
+        if (cuts := np.flatnonzero(live & (pool.side == side))).size:
+            margins = np.sort(state.margins[cuts])
+            reach = margins[min(self._random.geometric(0.5), len(cuts)) - 1]
+            served[pool.scenario[cuts[state.margins[cuts] < reach + TIGHT]]] = False
+        served[0] = True
+        return served
+
+    def _draw(self, weights: Floats) -> int:
+        running = np.cumsum(weights)
+        return int(np.searchsorted(running, self._random.random() * running[-1])) if len(weights) else 0
+
+    def _verified(self, state: _State) -> _State | None:
+        """The cover of the state's scenarios, once the flow kernel has no more cuts against it."""
+        pool, mended = self._pool, state
+        while True:
+            pool.separate(mended.cover.levers, mended.served)
+            if pool.version == mended.version:
+                self._best.offer(mended.cover.levers)
+                return mended
+            self._known.clear()
+            if (again := self._state(state.served) or self._state(self._best.served)) is None:
+                return None
+            mended = again
+
+    def _state(self, wanted: Bools) -> _State | None:
+        key, pool = np.packbits(wanted).tobytes(), self._pool
+        if key not in self._known:
+            self._solved += 1
+            self._known[key] = None
+            if cover := self._covering.cheapest(wanted, self._goal.seconds):
+                margins, served = (pool.sides @ cover.levers)[pool.side] - pool.need, self._candidates.copy()
+                served[pool.scenario[margins < -TIGHT]] = False
+                worth = pool.sure + float(pool.worth[served].sum())
+                self._known[key] = _State(cover, served, worth, margins, pool.version)
+        return self._known[key]
