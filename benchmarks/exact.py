@@ -44,9 +44,7 @@ def main() -> None:
         figures = f"{abs(result.reliability.value - peer):.0e} | {ours:.3f} | {theirs:.3f} | {theirs / ours:.1f}"
         print(f"| {size} by {size} | {result.reliability} | {figures} |")
 
-    print(
-        "\n| Crossing of a grid of unit capacities | Decomposition | Rare-event | Half-width, % | Off the midpoint, % | Seconds |"
-    )
+    print("\n| Grid of unit capacities | Decomposition | Rare-event | Half-width, % | Off the midpoint, % | Seconds |")
     print("|---|--:|--:|--:|--:|--:|")
     for size, demand, chance in ((5, 3, 1e-4), (6, 3, 1e-3), (6, 3, 1e-6)):
         system = crossing(size, demand, chance)

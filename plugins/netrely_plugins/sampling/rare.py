@@ -41,7 +41,8 @@ class RareEvent(Sampling):
         bounds = decomposition.bounds
         if not decomposition.open_count:
             _note(run, "Rare-event sampling settled every state, so the interval allows only for rounding.")
-            return _answer(*(_within(Estimate.exactly(side), side, side) for side in (bounds.fails, bounds.works)), 0)
+            failing, working = (_within(Estimate.exactly(side), side, side) for side in (bounds.fails, bounds.works))
+            return _answer(failing, working, 0)
 
         sampler, least = self._choose(decomposition, run)
         tally = run.fold(sampler, len(sampler), lambda tally: sampler.unreliability(tally).half_width)
