@@ -32,7 +32,7 @@ T = TypeVar("T")
 _CONNECT_SECONDS = 4.0
 _RESTART_SECONDS = 60.0
 """How long a run waits for a worker after the last one has gone."""
-_GROUP_SECONDS, _GROUP_BYTES = 0.25, 2**22
+_GROUP_SECONDS, _GROUP_BYTES = 0.5, 2**22
 """What a group of tasks aims at: long beside Dask's own 4 ms, and small enough to hold a few for each thread."""
 _ADDRESS = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):(\d{1,5})", re.ASCII)
 
@@ -115,7 +115,7 @@ class Cluster:
                     outcome = self._wait(pending[0][1])
                     group, future = pending.popleft()
                     future.release()
-                    size = max(int(len(outcome.results) / max(outcome.load, 0.25)), 1)
+                    size = max(round(len(outcome.results) / max(outcome.load, 0.25)), 1)
                     rest = [] if outcome.error else _split(group[len(outcome.results) :], size, threads)
                     pending.extendleft(reversed([submit(piece) for piece in rest]))
                 yield outcome
@@ -211,7 +211,7 @@ def _run_group(token: str, parcel: bytes, group: range) -> _Outcome:
             interrupts.check_interrupt()
             results.append(cloudpickle.dumps(task(index)))
             size += len(results[-1])
-            if (load := max((time.perf_counter() - began) / _GROUP_SECONDS, size / _GROUP_BYTES)) > 4:
+            if (load := max((time.perf_counter() - began) / _GROUP_SECONDS, size / _GROUP_BYTES)) > 2:
                 break
     except BaseException as error:  # KeyboardInterrupt and SystemExit would end the worker
         # Dask may want a cancelled group after all, as when it is moved to another worker and back.
