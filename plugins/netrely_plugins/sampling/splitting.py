@@ -26,6 +26,7 @@ _SMALL_CUTS_TRIED, _SMALL_CUTS_TRIED_ON_SOLVER = 200_000, 2_000
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 64, 512
 _BLOCK_STATES = 1024
 _SMALLEST = 1e-300
+_WIDENING = 1.35  # on a log scale: runs are few and skewed, so their own spread understates the error
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +106,8 @@ class Splitting:
     def unreliability(self, tally: Tally) -> Estimate:
         mean = tally.mean("fails", ceiling=1 / self.pilot.guess)
         value, low, high = (number * self.pilot.guess for number in (mean.value, mean.low, mean.high))
+        if value > 0:
+            low, high = (value * (end / value) ** _WIDENING for end in (low, min(high, 1e6 * value)))
         enough = tally.samples >= FEWEST_RUNS
         return Estimate(value=value, low=low if enough else 0.0, high=high if enough else 1.0)
 
