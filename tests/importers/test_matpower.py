@@ -107,7 +107,7 @@ def test_a_rating_of_zero_is_unlimited(read):
     assert [edge.capacity for edge in some.select(kind="branch")] == [math.inf, 9900]
     assert noticed(some, "unlimited", "branch:1")
     assert noticed(some, "placeholder", "branch:2")
-    assert noticed(read(branch=[branch(1, 2, 0), branch(1, 2, "Inf")]), "NO BRANCH HAS A RATING")
+    assert noticed(read(branch=[branch(1, 2, 0), branch(1, 2, "Inf")]), "NO BRANCH A RATING")
 
 
 def test_reactance_holds_the_tap_and_the_base(read):

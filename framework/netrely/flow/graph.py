@@ -78,7 +78,9 @@ def build_graph(arrays: Arrays, causes: Sequence[Ints], scale: float, *, contrac
     link_parts, node_parts = np.arange(len(links)), len(links) + np.arange(count)
     events = np.concatenate([count + links, tail, head, np.arange(count), buses, count + feeders])
     parts = np.concatenate([link_parts, link_parts, link_parts, node_parts, node_parts[leaves], node_parts[leaves]])
-    first_part, parts = _parts_by_event(events, parts, len(arrays.ids), causes)
+    # Contracted graphs never get other demands or supplies, so a node with neither is nothing to take down.
+    matters = np.append(np.ones(len(links), dtype=bool), (supply > 0) | (demand > 0) | (not contract))[parts]
+    first_part, parts = _parts_by_event(events[matters], parts[matters], len(arrays.ids), causes)
     return Graph(
         first_arc=np.searchsorted(owner[order], np.arange(is_vertex.sum() + 1)).astype(np.uint32),
         neighbour=np.concatenate([home[tail], home[head]])[order].astype(np.uint32),

@@ -13,7 +13,7 @@ from netrely.arrays import Bools, Floats, Ints
 from netrely.flow.graph import Graph
 from netrely.jit import kernel, lean_kernel
 
-_MEMO_BITS = 14
+_MEMO_BITS = 15
 _STARVED = 1 << 62
 _CLOCK, _ROUND, _CHANGED_ARCS, _CHANGED_VERTICES = range(4)
 
@@ -201,22 +201,25 @@ def shortfalls(graph: Graph, base: Base, work: Workspace, start: Ints, events: I
     bits = 1
     while 1 << bits < len(graph.first_part):
         bits += 1
-    most = 62 // bits
+    full = 1 << (62 - bits)
     for scenario in range(len(out)):
         first, last = start[scenario], start[scenario + 1]
-        key = slot = 0
-        if last - first <= most:
-            key = 1
-            for entry in range(first, last):
+        key = 1
+        for entry in range(first, last):
+            if key >= full:
+                key = 0
+                break
+            if graph.first_part[events[entry] + 1] > graph.first_part[events[entry]]:
                 key = key << bits | events[entry]
-            slot = (key * 0x1E3779B97F4A7C15 >> 40) & ((1 << _MEMO_BITS) - 1)
-            if work.memo[slot, 0] == key:
-                out[scenario] = work.memo[slot, 1] * unit
-                continue
+        slot = (key * 0x1E3779B97F4A7C15 >> 40) & ((1 << _MEMO_BITS) - 1)
+        if key and work.memo[slot, 0] == key:
+            out[scenario] = work.memo[slot, 1] * unit
+            continue
         shortfall = _fail(graph, base, work, events, first, last) + _repair(graph, work)
         _restore(graph, base, work)
         out[scenario] = shortfall * unit
-        if key:
+        # Smaller sets come again sooner, and have smaller keys.
+        if key and (work.memo[slot, 0] == 0 or key < work.memo[slot, 0] << 1):
             work.memo[slot, 0] = key
             work.memo[slot, 1] = shortfall
 

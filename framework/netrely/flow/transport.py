@@ -21,9 +21,9 @@ from netrely.system import System
 if TYPE_CHECKING:
     from netrely.flow.kernel import Base, Workspace
 
-# Shares of the spare supply and of the capacities that the base flow may use, stage by stage. Holding both back leaves
-# surplus and room near every failure, which keeps repairs short.
-_STAGES = ((0.1, 0.5), (0.3, 0.65), (0.6, 0.8), (1.0, 1.0))
+# The shares of each source's spare supply that the base flow may use, stage by stage. Holding it back leaves surplus
+# near every failure, which keeps repairs short. (Holding back capacity too makes them longer.)
+_STAGES = (0.1, 0.5, 1.0)
 _CUT_BUFFER = 2**20
 
 
@@ -187,27 +187,21 @@ class Transport:
         return held[form]
 
 
-def _base_flow(graph: Graph, stages: Sequence[tuple[float, float]]) -> Base:
+def _base_flow(graph: Graph, stages: Sequence[float]) -> Base:
     from netrely.flow.kernel import Base, balance
 
     supply, excess = np.zeros((2, len(graph.first_arc) - 1), np.int64)
     np.add.at(supply, graph.home, graph.supply)
     np.subtract.at(excess, graph.home, graph.demand)
     needed = min(1.0, graph.demand.sum(dtype=float) / max(supply.sum(dtype=float), 1.0))
-    room, released_supply, released_room = np.zeros_like(graph.limit), np.zeros_like(supply), np.zeros_like(graph.limit)
-    for spare_share, capacity_share in stages or [(1.0, 1.0)]:
-        now_supply = _share(supply, 1 - (1 - needed) * (1 - spare_share))
-        now_room = _share(graph.limit, capacity_share)
-        excess += now_supply - released_supply
-        room += now_room - released_room
-        released_supply, released_room = now_supply, now_room
-        if stages:
-            balance(graph, room, excess)
+    room, released = graph.limit.copy(), np.zeros_like(supply)
+    for share in stages:
+        offer = np.minimum((supply * (1 - (1 - needed) * (1 - share))).astype(np.int64), supply) if share < 1 else supply
+        excess += offer - released
+        released = offer
+        balance(graph, room, excess)
+    excess += supply - released
     return Base(room, excess, np.flatnonzero(excess < 0).astype(np.uint32))
-
-
-def _share(amounts: Ints, share: float) -> Ints:
-    return amounts if share >= 1 else np.minimum((amounts * share).astype(np.int64), amounts)
 
 
 def _check_spread(arrays: Arrays) -> None:

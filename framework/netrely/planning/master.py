@@ -10,7 +10,7 @@ import numpy as np
 
 from netrely.arrays import Bools, Floats, Ints
 from netrely.planning.goal import Goal
-from netrely.planning.pool import CutPool
+from netrely.planning.pool import CutPool, signatures
 from netrely.program import Program, ProgramBuilder, Rows
 
 TOLERANCE = 1e-9
@@ -108,14 +108,8 @@ class Master:
         """A column for each class of scenarios that need the same levels, or for each scenario that is `apart`."""
         count = len(self._pool)
         needs, column = np.bincount(scenario, minlength=count), np.full(count, -1)
-        signature = np.arange(count, dtype=np.uint64)
+        signature = signatures(scenario, level, count) if apart is None else np.arange(count)
         if apart is None:
-            signature[:] = 0
-            np.add.at(
-                signature,
-                scenario,
-                np.random.default_rng(0).integers(2**63, size=builder.width, dtype=np.uint64)[level],
-            )
             column[scenario[needs[scenario] == 1]] = level[needs[scenario] == 1]  # the level itself will do
         members = np.flatnonzero(needs > 1 if apart is None else apart)
         _, first, inverse = np.unique(signature[members], return_index=True, return_inverse=True)

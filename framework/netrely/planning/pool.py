@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -79,6 +80,21 @@ class CutPool:
         np.maximum.at(floors, self.side[chosen], self.need[chosen])
         return floors
 
+    def merged(self) -> CutPool:
+        """A pool in which the weightiest of the scenarios with the same known cuts stands for them all."""
+        needs = np.unique(self.need, return_inverse=True)[1]
+        levels = np.unique(self.side << 32 | needs, return_inverse=True)[1]
+        order = np.lexsort((self.scenarios.sizes, -self.worth, np.arange(len(self)) > 0))
+        signature = signatures(self.scenario, levels, len(self))
+        _, first, inverse = np.unique(signature[order], return_index=True, return_inverse=True)
+        kept = np.sort(order[first])
+        merged, cuts = copy.copy(self), np.isin(self.scenario, kept)
+        merged.scenarios, merged._side_of = self.scenarios.take(kept), dict(self._side_of)
+        merged.worth = np.bincount(np.searchsorted(kept, order[first])[inverse], self.worth[order])
+        merged.scenario = np.searchsorted(kept, self.scenario[cuts])
+        merged.side, merged.need = self.side[cuts], self.need[cuts]
+        return merged
+
     def _sides_of(self, cuts: Written) -> Ints:
         from scipy.sparse import csr_array, vstack
 
@@ -102,3 +118,10 @@ class CutPool:
         needs = np.maximum.reduceat(np.concatenate([self.need, need])[order], first)
         self.version += not np.array_equal(needs, self.need)
         self.scenario, self.side, self.need = keys[order[first]] >> 32, keys[order[first]] & 0xFFFFFFFF, needs
+
+
+def signatures(owners: Ints, items: Ints, count: int) -> Ints:
+    """A hash of the set of items that each of `count` owners has."""
+    keys, hashes = np.random.default_rng(0).integers(2**63, size=items.max(initial=0) + 1), np.zeros(count, np.int64)
+    np.add.at(hashes, owners, keys[items])
+    return hashes

@@ -1,4 +1,4 @@
-"""The `search` method: dive on the LP of the cuts, then improve the design by local search."""
+"""The `search` and `cuts` methods."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -6,29 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from netrely.arrays import Floats
-from netrely.planning.annealing import Annealer
 from netrely.planning.branching import solve_region
 from netrely.planning.covering import Covering
-from netrely.planning.diving import Diver, Relaxed
+from netrely.planning.diving import Diver
 from netrely.planning.extensive import ExtensivePlanner
 from netrely.planning.goal import Goal
-from netrely.planning.incumbent import Incumbent
+from netrely.planning.heuristics import FEW_SCENARIOS, Heuristics, is_small
+from netrely.planning.incumbent import Incumbent, cheapest_cover, holding_whole
 from netrely.planning.levers import why_no_cuts
-from netrely.planning.master import Master, Region
+from netrely.planning.master import Region
 from netrely.planning.pool import CutPool
 from netrely.planning.problem import DesignProblem
 from netrely.protocols.design import DesignMethod, Planner, Proposal
 
-# Effort is counted in choices and LPs, never in seconds, so that a run is the same on any machine.
-_SOLVED_OUTRIGHT = 60
-_PRICED_SINGLY = 1_000
-_DROPPED_SHARE = 0.15
-_ANNEALING_SOLVES = 1_500
-_ANNEALING_WORK = 20_000_000
-_OPEN_SCENARIOS = 16
-_OPEN_LEVERS = 20
-_NEIGHBOURHOODS = 8
-_PATIENCE = 2
+_MERGED_ROUNDS = 2
 
 
 class Search(DesignMethod):
@@ -74,27 +65,42 @@ class SearchPlanner(Planner):
         region = replace(region, free=region.free & (self._least_costs <= goal.budget * (1 + 1e-6) + 1e-9))
         diver = Diver(pool, self._solver, goal, best)
         root = diver.settle(region)
-        if root is None:
-            return diver.bound
-        best.offer(root.levers)
         bound = diver.bound
-        if not best.meets(bound):
-            diver.dive(region, root, _DROPPED_SHARE)
-        for improve in (self._solve_neighbourhoods, self._anneal):
-            if not best.meets(bound) and not self._is_small(region, goal, best):
-                improve(region, goal, best, root)
-        if not best.meets(bound) and (self._proves or self._is_small(region, goal, best)):
+        if root is None:
+            return bound
+        best.offer(root.levers)
+        if len(pool) <= FEW_SCENARIOS:
+            Heuristics(pool, self._solver, goal, best, region, root).run()
+        else:
+            self._improve_merged(goal, best, bound)
+        if not best.meets(bound) and (self._proves or is_small(pool, region, goal, best)):
             bound = min(bound, solve_region(pool, self._solver, region, goal, best))
         return bound
 
-    def _is_small(self, region: Region, goal: Goal, best: Incumbent) -> bool:
-        return Master(self.pool, region, goal, best.needed).choices <= _SOLVED_OUTRIGHT
+    def _improve_merged(self, goal: Goal, best: Incumbent, bound: float) -> None:
+        """Search among one scenario for each class that the known cuts cannot tell apart, then learn what does."""
+        pool, levers = self.pool, best.levers
+        for round_ in range(_MERGED_ROUNDS):
+            if best.meets(bound) or goal.expired:
+                return
+            merged = pool.merged()
+            leader, region = Incumbent(merged, goal, best.levers), Region.whole(merged, goal.budget)
+            leader.offer(levers)
+            if root := Diver(merged, self._solver, goal, leader).settle(region):
+                Heuristics(merged, self._solver, goal, leader, region, root).run(thorough=round_ == 0)
+            levers = leader.levers
+            claimed = pool.slack(levers) > -1e-7
+            pool.separate(levers, np.ones_like(claimed))
+            best.offer(levers)
+            if goal.needed is not None:  # a target must be met by the other members too
+                cover = cheapest_cover(pool, self._solver, holding_whole(pool, levers, claimed), goal.deadline)
+                best.offer(levers if cover is None else cover)
 
     @cached_property
     def _least_costs(self) -> Floats:
         """For each scenario, a lower bound on the cost of serving it; zero where there are too many to price."""
         pool, costs = self.pool, np.zeros(len(self.pool))
-        if len(pool) <= _PRICED_SINGLY:
+        if len(pool) <= FEW_SCENARIOS:
             covering = Covering(pool, self._solver, np.zeros(len(pool.levers)), pool.levers.upper)
             goal, intact = Goal.within(0, self._units, self._method), np.arange(len(pool)) == 0
             levers = np.zeros(len(pool.levers))
@@ -105,42 +111,3 @@ class SearchPlanner(Planner):
                 cover = covering.cheapest(intact | (np.arange(len(pool)) == scenario), goal.seconds)
                 costs[scenario] = cover.cost if cover else 0.0
         return costs
-
-    def _anneal(self, region: Region, goal: Goal, best: Incumbent, root: Relaxed) -> None:
-        if self.pool.levers.whole.all() or not best.served[0] or best.cost <= 0:
-            return
-        # The LP's gap measures the steps in the landscape, and so gives the scale of both price and temperature.
-        worth_at_stake = max(self.pool.worth[root.claimed < 1].sum(), 1e-9) / 4
-        gap = root.value - best.value if goal.needed is None else worth_at_stake * (root.value - best.value) / best.cost
-        solves = min(_ANNEALING_SOLVES, _ANNEALING_WORK // max(len(self.pool.need), 1))
-        annealer = Annealer(self.pool, self._solver, goal, best, region.on | region.free)
-        annealer.run(solves, worth_at_stake / best.cost, 0.2 * gap)
-
-    def _solve_neighbourhoods(self, region: Region, goal: Goal, best: Incumbent, root: Relaxed) -> None:
-        """Improve the builds and steps, by small MILPs around the incumbent."""
-        random, failures = np.random.default_rng(0), 0
-        for _ in range(_NEIGHBOURHOODS if self.pool.levers.whole.any() else 0):
-            if failures >= _PATIENCE or best.meets(root.value):
-                break
-            before = best.value
-            solve_region(self.pool, self._solver, self._around(region, best, root, random), goal, best, rounds=4)
-            failures = 0 if best.value > before else failures + 1
-
-    def _around(self, region: Region, best: Incumbent, root: Relaxed, random: np.random.Generator) -> Region:
-        """Free the scenarios that are only just served or missed, and the whole levers that are most in doubt."""
-        pool = self.pool
-        pool.separate(best.levers, ~best.served)
-        distance = np.abs(pool.slack(best.levers))
-        distance += 0.2 * np.median(np.append(distance[np.isfinite(distance)], 0)) + 1e-9
-        promise = np.maximum(pool.worth, 1e-9) * (0.2 + root.claimed)
-        rank = distance * np.where(best.served, promise, 1 / promise) * random.lognormal(0, 0.7, len(pool))
-        free = np.zeros(len(pool), dtype=bool)
-        for side in (best.served, ~best.served):
-            candidates = np.flatnonzero(side & region.free)
-            free[candidates[np.argsort(rank[candidates], kind="stable")[:_OPEN_SCENARIOS]]] = True
-        whole = np.flatnonzero(pool.levers.whole)
-        doubt = (np.abs(root.levers - best.levers)[whole] + 0.1) * random.lognormal(0, 1, len(whole))
-        held = whole[np.argsort(-doubt, kind="stable")[_OPEN_LEVERS:]] if best.served[0] else whole[:0]
-        lower, upper = region.lower.copy(), region.upper.copy()
-        lower[held] = upper[held] = best.levers[held]
-        return Region(region.on | (best.served & ~free), free, lower, upper)

@@ -58,7 +58,7 @@ def overfitting_notices(points: Sequence[DesignPoint], samples: int) -> list[str
     for point in points:
         drop = point.reliability - point.validated.value
         matters = point.reliability - point.validated.high > min(_NOTABLE_DROP, 0.25 * (1 - point.validated.value))
-        beyond_chance = drop > 2 * math.sqrt(point.reliability * (1 - point.reliability) / samples)
+        beyond_chance = drop > math.sqrt(point.reliability * (1 - point.reliability) / samples)
         if point.cost > 0 and matters and beyond_chance:
             drops[point.budget] = drop / min(_NOTABLE_DROP, 0.25 * (1 - point.validated.value)), drop
     if not drops:

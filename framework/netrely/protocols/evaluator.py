@@ -53,7 +53,10 @@ class Judge(ABC):
         """Judge each scenario. Raise `SolverError` rather than count an undecided one as failed."""
 
     def loss(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Loss:
-        """Shortfalls under other demands and supplies, given by node in one row or in one for each scenario."""
+        """Shortfalls under other demands and supplies, given by node in one row or in one for each scenario.
+
+        The loads that a damaged network can serve must form a convex set: `adequacy` relies on that to skip hours.
+        """
         raise InputError(f"{type(self).__name__} cannot judge other loads", "Use the max-flow or dc-flow evaluator.")
 
     def shed(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """What every result has: a summary, tables, notices and provenance, as text, HTML, JSON and CSV."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -69,10 +70,21 @@ class Result(Value):
         """Write `result.json`, and a CSV file for each table, into a folder."""
         from netrely.tables import write_table
 
-        write_atomically(Path(folder) / RESULT_FILE, self.to_json() + "\n")
-        for name in {"summary", *self.tables()}:
-            if rows := self.to_rows(name):
-                write_table(Path(folder) / f"{name}.csv", rows)
+        folder, files = Path(folder), self._files()
+        try:
+            outdated = load_result(folder)._files().keys() - files.keys()
+        except InputError:
+            outdated = set()
+        write_atomically(folder / RESULT_FILE, self.to_json() + "\n")
+        for file, table in files.items():
+            write_table(folder / file, self.to_rows(table))
+        for file in outdated:
+            (folder / file).unlink(missing_ok=True)
+
+    def _files(self) -> dict[str, str]:
+        """The table that each CSV file holds."""
+        tables = {"summary": [self.summary()], **self.tables()}
+        return {re.sub(r"[^\w-]+", "_", name) + ".csv": name for name, rows in tables.items() if any(rows)}
 
     def __str__(self) -> str:
         return display.as_text(self.title, self.summary(), self._shown_tables(), self.notices)

@@ -190,8 +190,8 @@ def _add_branches(grid: Grid, branch: _Table, buses: _Buses, base_power: float) 
     grid.note(notices.PLACEHOLDER, branch.ids(live & np.isin(rating, notices.PLACEHOLDER_MVA)))
     if live.any() and np.isinf(capacity[live]).all():
         grid.notify(
-            "NO BRANCH HAS A RATING: every RATE_A is 0 or Inf, which means unlimited. "
-            "Results reflect connection and generation only, never an overload."
+            "THE FILE GIVES NO BRANCH A RATING: every RATE_A is 0 or Inf, which means unlimited. "
+            "Unless you set capacities, results reflect connection and generation only, never an overload."
         )
     else:
         grid.note("With a RATE_A of 0, these branches are unlimited", branch.ids(live & (rating == 0)))

@@ -1,0 +1,53 @@
+"""The code in the README and the manual runs, and their links lead somewhere."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from oracles import EXAMPLES, ROOT
+
+import netrely
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def run_in(folder, *words):
+    done = subprocess.run([sys.executable, *words], cwd=folder, capture_output=True, text=True, encoding="utf-8")
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_the_python_on_a_page_runs(page, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    run_in(tmp_path, "-X", "utf8", "page.py")
+
+
+def test_the_sample_study_runs(tmp_path):
+    (tmp_path / "study.toml").write_text(blocks(ROOT / "docs" / "study-file.md", "toml")[0])
+    low, high = netrely.Study(tmp_path / "study.toml").design().points
+    assert high.added == {"plant-town": 2}
+    assert high.reliability > low.reliability
+
+
+def test_the_papers_script_gives_its_small_tables(tmp_path):
+    out = run_in(tmp_path, EXAMPLES / "paper" / "reproduce.py", "pump", "three-node-topology")
+    assert "netrely 0.896643285474" in out
+    assert "| 500 | 0.00 |" in out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
