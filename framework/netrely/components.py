@@ -11,6 +11,7 @@ from netrely.frozen import FrozenMap
 
 NODE_FIELDS = ("id", "kind", "supply", "demand", "min_supply", "can_stop")
 EDGE_FIELDS = ("id", "kind", "from", "to", "capacity", "reverse_capacity", "min_flow", "directed")
+_NODE_AMOUNTS, _EDGE_AMOUNTS = ("supply", "demand"), ("capacity",)
 _NO_ATTRIBUTES: FrozenMap[Any] = FrozenMap()
 
 
@@ -29,7 +30,7 @@ class _Component:
             return getattr(self, {"from": "source", "to": "target"}.get(name, name), default)
         return self.attributes.get(name, default)
 
-    def with_values(self, **values: Any) -> Self:
+    def with_values(self, /, **values: Any) -> Self:
         """A copy with these fields or attributes overwritten."""
         changes: dict[str, Any] = {}
         attributes = dict(self.attributes)
@@ -105,7 +106,9 @@ class Node(_Component):
         store["demand"](self, demand)
         store["min_supply"](self, min_supply)
         store["can_stop"](self, can_stop)
-        store["attributes"](self, attributes if attributes.__class__ is FrozenMap else FrozenMap(attributes))
+        store["attributes"](
+            self, attributes if attributes.__class__ is FrozenMap else _frozen(attributes, _NODE_AMOUNTS)
+        )
         if not isinstance(id, str) or not id:
             raise InputError(f"a node's id is {id!r}", "Give text that is not empty.")
         floats = supply.__class__ is demand.__class__ is min_supply.__class__ is float
@@ -166,7 +169,9 @@ class Edge(_Component):
         store["reverse_capacity"](self, reverse_capacity)
         store["min_flow"](self, min_flow)
         store["directed"](self, directed)
-        store["attributes"](self, attributes if attributes.__class__ is FrozenMap else FrozenMap(attributes))
+        store["attributes"](
+            self, attributes if attributes.__class__ is FrozenMap else _frozen(attributes, _EDGE_AMOUNTS)
+        )
         if not (isinstance(source, str) and isinstance(target, str) and isinstance(id, str)):
             raise InputError(f"the edge from {source!r} to {target!r} has an id that is not text", "Use text.")
         plain = capacity.__class__ is min_flow.__class__ is float and 0.0 == min_flow <= capacity
@@ -183,6 +188,13 @@ class Edge(_Component):
 
 
 Component = Node | Edge
+
+
+def _frozen(attributes: Mapping[str, Any], amounts: tuple[str, ...]) -> FrozenMap[Any]:
+    for name in amounts:
+        if name in attributes:
+            raise InputError(f"{name} is among the attributes, where it has no effect", f"Pass it as {name}=...")
+    return FrozenMap(attributes)
 
 
 def _setters(kind: Any) -> dict[str, Callable[[Any, Any], None]]:

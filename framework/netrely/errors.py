@@ -43,6 +43,12 @@ def located(place: object) -> Iterator[None]:
         raise InputError(error.problem, error.remedy, f"{outer}, {error.place}" if error.place else outer) from None
 
 
+def expect(value: object, kind: type, remedy: str) -> None:
+    """Refuse an argument that is not of this class."""
+    if not isinstance(value, kind):
+        raise InputError(f"{value!r:.80} is not of the class {kind.__name__}", remedy)
+
+
 def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The choice that `word` most resembles, letter case aside, if any is close."""
     by_lower = {choice.lower(): choice for choice in choices}

@@ -3,7 +3,9 @@
 import codecs
 import hashlib
 import os
+import re
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 
 from netrely import limits
@@ -15,6 +17,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SHEET = re.compile(r"(.*\.xls[xm])#(.+)", re.IGNORECASE)
 
 
 def check_file(path: Path, limit: int = limits.FILE_BYTES) -> None:
@@ -26,10 +29,8 @@ def check_file(path: Path, limit: int = limits.FILE_BYTES) -> None:
             raise InputError("this is not a file", "Give the path of a file.", str(path))
         else:
             siblings = [sibling.name for sibling in path.parent.iterdir()] if path.parent.is_dir() else []
-            match = nearest(path.name, siblings, cutoff=0.8)
-            raise InputError(
-                "there is no such file", f"Did you mean {match!r}?" if match else "Check the path.", str(path)
-            )
+            shown = str(path) if str(path).isprintable() else repr(str(path))
+            raise InputError("there is no such file", _path_remedy(path, siblings), shown)
     except OSError as error:
         raise _unreadable(path, error) from None
     if size > limit:
@@ -78,6 +79,27 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 def digest(path: Path) -> str:
     """The SHA-256 of a file, for provenance."""
     return hashlib.sha256(read_bytes(path)).hexdigest()
+
+
+def digests(paths: Iterable[Path]) -> dict[str, str]:
+    """The SHA-256 of each file by name. A sheet counts as its workbook, and what is no file is left out."""
+    found = (split_sheet(path)[0] for path in paths)
+    return {path.name: digest(path) for path in found if path.is_file()}
+
+
+def split_sheet(path: Path) -> tuple[Path, str | None]:
+    """The file and the sheet in a path such as `grid.xlsx#Lines`."""
+    named = _SHEET.fullmatch(path.name)
+    return (path.with_name(named[1]), named[2]) if named else (path, None)
+
+
+def _path_remedy(path: Path, siblings: list[str]) -> str:
+    if not str(path).isprintable() or (os.sep == "/" and "\\" in str(path)):
+        return "Write the path with /, not with backslashes."
+    if "~" in path.parts:
+        return "Write the home folder in full, not as ~."
+    match = nearest(path.name, siblings, cutoff=0.8) or next((n for n in siblings if Path(n).stem == path.name), None)
+    return f"Did you mean {match!r}?" if match else "Check the path."
 
 
 def _decode(data: bytes) -> str:

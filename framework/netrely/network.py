@@ -10,7 +10,7 @@ from typing import Any
 from netrely import limits, selectors
 from netrely.arrays import Arrays
 from netrely.components import Component, Edge, Node
-from netrely.errors import InputError, suggest
+from netrely.errors import InputError, expect, suggest
 from netrely.frozen import FrozenMap
 from netrely.selectors import Select
 
@@ -43,6 +43,9 @@ class Network:
         if len(nodes) + len(edges) > limits.COMPONENTS:
             problem = f"the network has {len(nodes) + len(edges):,} components, and the limit is {limits.COMPONENTS:,}"
             raise InputError(problem, "Study a part of it.")
+        for given, kind, example in ((nodes, Node, 'Node("a")'), (edges, Edge, 'Edge("a", "b")')):
+            for component in dict(zip(map(type, given), given, strict=True)).values():  # one of each class
+                expect(component, kind, f"Give the nodes and then the edges, each written like {example}.")
         object.__setattr__(self, "nodes", nodes)
         object.__setattr__(self, "edges", _named(nodes, edges))
         object.__setattr__(self, "notices", tuple(notices))
@@ -86,8 +89,11 @@ class Network:
         """The network in numbers, for plugins."""
         return Arrays.of(self.nodes, self.edges)
 
-    def select(self, select: Select | None = None, /, **criteria: Any) -> tuple[Component, ...]:
+    def select(self, /, select: Select | None = None, **criteria: Any) -> tuple[Component, ...]:
         """The components that match every key, as in `select(kind="branch", id="branch:1*")`."""
+        expect(
+            {} if select is None else select, Mapping, 'Write a select like {"kind": "branch"} or {"id": ["a", "b"]}.'
+        )
         return selectors.select(self.components, {**(select or {}), **criteria})
 
     def with_values(self, select: Select, /, **values: Any) -> "Network":
@@ -96,7 +102,10 @@ class Network:
 
     def with_components(self, components: Iterable[Component]) -> "Network":
         """A copy with these components added, each replacing any that has its id."""
-        given = list(components)
+        given = [components] if isinstance(components, Component) else list(components)
+        for component in given:
+            if not isinstance(component, Component):
+                raise InputError(f"{component!r:.80} is not a component", "Give nodes and edges.")
         named = {component.id: component for component in given if component.id in self}
         merged = [named.get(old.id, old) for old in self.components] + [new for new in given if new.id not in self]
         return self._of(merged)

@@ -1,11 +1,11 @@
 """The base of every plugin: an immutable value whose typed fields are its options in a study file."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Never
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from netrely.errors import InputError, suggest
+from netrely.errors import InputError, listing, suggest
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -29,7 +29,10 @@ class Plugin(BaseModel):
 
     plugin_kind: ClassVar[str]
 
-    def __init__(self, /, **options: Any) -> None:
+    def __init__(self, /, *unnamed: Never, **options: Any) -> None:
+        if unnamed:
+            remedy = f"Name each one. It has {listing(type(self).model_fields) or 'none'}."
+            raise InputError(f"{type(self).__name__} takes its options by name", remedy)
         try:
             super().__init__(**options)
         except ValidationError as error:
@@ -50,6 +53,7 @@ def explain(error: ValidationError, keys_at: Callable[[Sequence[str | int]], Ite
     if isinstance(cause, InputError):
         return InputError(cause.problem, cause.remedy, ", ".join(filter(None, [_place(location), cause.place])))
     rule = str(cause) if cause else fault["msg"].replace("Input should", "It should")
+    rule = rule.partition(", unable to parse")[0]
     problem = f"{fault['input']!r:.80} is not allowed" if location else "these options do not fit together"
     return InputError(problem, f"{rule[0].upper()}{rule[1:]}.", _place(location))
 

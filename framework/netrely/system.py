@@ -11,7 +11,7 @@ import numpy as np
 
 from netrely.arrays import Floats, Ints
 from netrely.components import Component
-from netrely.errors import InputError, PluginError, located, suggest
+from netrely.errors import InputError, PluginError, expect, located, suggest
 from netrely.frozen import FrozenMap
 from netrely.network import Network
 from netrely.protocols.failure import FailureModel, IndependentModel, JointModel
@@ -46,34 +46,36 @@ class System:
     def __post_init__(self) -> None:
         object.__setattr__(self, "failures", FrozenMap(self.failures))
         object.__setattr__(self, "common_causes", tuple(sorted(self.common_causes, key=lambda cause: cause.id)))
-        _expect(self.network, Network, "Read one with read_network, or build a Network.")
-        _expect(self.logic, Logic, "Pass a logic from netrely_plugins.logic, such as AtLeast(k=2).")
+        expect(self.network, Network, "Read one with read_network, or build a Network.")
+        expect(self.logic, Logic, "Pass a logic from netrely_plugins.logic, such as AtLeast(k=2).")
         if self.horizon is not None and not (isinstance(self.horizon, Real) and 0 <= self.horizon < math.inf):
             raise InputError(f"the horizon is {self.horizon!r}", "Give a finite time of 0 or more.")
         if not any(node.demand > 0 for node in self.network.nodes):
             raise InputError("the network has no sink", "Give at least one node a demand above 0.")
         for name, model in self.failures.items():
-            _expect(model, FailureModel, f"Give {self.network[name].id!r} a model such as Exponential(mean=50).")
+            expect(model, FailureModel, f"Give {self.network[name].id!r} a model such as Exponential(mean=50).")
         self._check_common_causes()
 
     def __repr__(self) -> str:
         return f"<System of {self.network!r}: {len(self.failures):,} components can fail; logic {self.logic!r}>"
 
     def with_failure(
-        self, model: FailureModel, select: Select | None = None, /, *, per: str | None = None, **criteria: Any
+        self, model: FailureModel, /, select: Select | None = None, *, per: str | None = None, **criteria: Any
     ) -> "System":
         """A copy in which the selected components fail by `model`, whatever an earlier rule said.
 
         With `per`, the model describes one unit of that attribute, such as a kilometre of a line's length.
         """
+        expect(model, FailureModel, "Give a model from netrely_plugins.failures, such as Exponential(mean=50).")
         chosen = self.network.select(select, **criteria)
         models = {component.id: per_unit(model, component, per) for component in chosen}
         return replace(self, failures={**self.failures, **models})
 
     def with_common_cause(
-        self, id: str, model: IndependentModel, select: Select | None = None, /, **criteria: Any
+        self, id: str, model: IndependentModel, /, select: Select | None = None, **criteria: Any
     ) -> "System":
         """A copy with one more event, which takes all the selected components down."""
+        expect(id, str, "Give the id of the cause first, as text, and then its model.")
         members = tuple(component.id for component in self.network.select(select, **criteria))
         return replace(self, common_causes=(*self.common_causes, CommonCause(id, model, members)))
 
@@ -128,14 +130,12 @@ class System:
         return table.start, table.events
 
     def _check_common_causes(self) -> None:
-        seen = set()
+        seen: set[str] = set()
         for cause in self.common_causes:
             with located(f"common cause {cause.id!r}"):
                 if cause.id in seen or cause.id in self.network:
                     raise InputError("duplicate id", "Give it an id that no component or other cause has.")
-                _expect(
-                    cause.model, IndependentModel, "A common cause is one event: give it a probability or lifetime."
-                )
+                expect(cause.model, IndependentModel, "A common cause is one event: give it a probability or lifetime.")
                 seen.update([cause.id], (self.network[member].id for member in cause.members))
 
 
@@ -167,8 +167,3 @@ def per_unit(model: FailureModel, component: Component, per: str | None) -> Fail
     if isinstance(amount, bool) or not isinstance(amount, Real) or not 0 <= float(amount) < math.inf:
         raise InputError(f"{per} is {amount!r}", "Give a finite number of 0 or more.", place)
     return model.scaled(float(amount))
-
-
-def _expect(value: object, kind: type, remedy: str) -> None:
-    if not isinstance(value, kind):
-        raise InputError(f"{value!r:.80} is not of the class {kind.__name__}", remedy)

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeVar, overload
 from netrely.api.networks import intact_notices
 from netrely.api.provenance import provenance
 from netrely.api.settings import choose_judge, choose_sampling, held_scenarios, open_executor, resolve
+from netrely.errors import InputError
 from netrely.estimation.sampling import FixedScenarios
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.measure import Measure
@@ -47,6 +48,8 @@ def measure(  # type: ignore[misc]
     `measure`, `sampling`, `evaluator` and `solver` are plugin objects or their names. `samples`, `seed` and
     `tolerance` override those of the sampling method; `scenarios` replaces it. `scheduler` is a Dask client or address.
     """
+    if progress and not callable(progress):
+        raise InputError(f"progress is {progress!r}", "Give a function of a label and a share, such as print.")
     chosen = resolve(Measure, measure)
     method = choose_sampling(system, sampling, scenarios, samples=samples, seed=seed, tolerance=tolerance)
     judge = choose_judge(system, evaluator, solver)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from netrely.api.provenance import provenance, versions
 from netrely.api.settings import choose_judge, resolve
-from netrely.errors import InputError, PluginError, listing, located
+from netrely.errors import InputError, PluginError, expect, listing, located
 from netrely.files import check_file, digest
 from netrely.flow.diagnosis import INTACT, short_cuts
 from netrely.flow.transport import Transport
@@ -41,6 +41,7 @@ def inspect(
     """What was read and assumed, whether the intact network works, and if not, which cuts are short."""
     began = time.perf_counter()
     network = subject.network if isinstance(subject, System) else subject
+    expect(network, Network, "Give a network from read_network, or a system. A study has its own inspect().")
     notices, cuts, works, shortfall, can_fail = list(network.notices), tuple[ShortCut, ...](), False, 0.0, 0
     record = {"versions": dict(versions()), "seed": None, "inputs": dict(network.inputs)}
     if network.demand > 0:
@@ -95,6 +96,14 @@ def _recognise(source: object) -> Importer:
         return next(iter(matches.values()))
     if matches:
         raise InputError(f"more than one importer can read this: {listing(matches)}", "Choose one with `format`.")
+    suffix = source.suffix.lower() if isinstance(source, Path) else ""
+    if suffix == ".toml":
+        raise InputError("this is a study, not a network", "Name its network file instead, or open it with Study.")
+    if suffix in (".csv", ".tsv", ".xlsx"):
+        remedy = (
+            "Give it as `nodes` or `edges` in a study, which `netrely init FILE` writes, or to network_from_tables."
+        )
+        raise InputError("no importer recognises a table", remedy)
     what = "this file" if isinstance(source, Path) else f"an object of the class {type(source).__name__}"
     known = listing((entry.provider.name for entry in entries), most=12)
     remedy = f"Name its `format` ({known}), or give tables as `nodes` and `edges` in a study."

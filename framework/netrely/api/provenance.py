@@ -6,7 +6,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from netrely.files import digest
+from netrely.files import digests
 from netrely.options import Plugin
 from netrely.system import System
 
@@ -18,7 +18,7 @@ def provenance(system: System, seed: int | None, **plugins: Plugin) -> dict[str,
     """Versions, seed, the hash of each input file, and the settings in words."""
     inputs = dict(system.network.inputs)
     for plugin in plugins.values():
-        inputs.update({value.name: digest(value) for _, value in plugin if isinstance(value, Path)})
+        inputs.update(digests(value for _, value in plugin if isinstance(value, Path)))
     settings = {"logic": system.logic, **plugins}
     return {
         "versions": dict(versions()),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any
 
 from netrely import limits
@@ -51,6 +52,8 @@ def choose_sampling(
 
 @contextmanager
 def open_executor(workers: int | None, scheduler: Any) -> Iterator[Executor]:
+    if not isinstance(workers, Integral | None):
+        raise InputError(f"workers is {workers!r}", "Give a whole number.")
     if scheduler is None:
         yield Threads(workers)
     else:

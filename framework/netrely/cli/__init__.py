@@ -9,10 +9,12 @@ BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
 
 def main() -> None:
     """Run `netrely`, and turn each kind of error into a message and an exit status."""
-    from netrely.cli.commands import app
-
     try:
+        from netrely.cli.commands import app
+
         app(prog_name="netrely")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
     except NetrelyError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILURE)

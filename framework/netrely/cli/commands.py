@@ -36,6 +36,7 @@ def root(
 
 
 @app.command()
+@flags.tolerant
 def inspect(
     path: Annotated[Path, typer.Argument(metavar="STUDY_OR_NETWORK", help="A study, or a network file.")],
     evaluator: flags.Evaluator = None,
@@ -58,6 +59,7 @@ def inspect(
 
 
 @app.command()
+@flags.tolerant
 def measure(
     path: flags.StudyPath,
     measure: flags.Measure = None,
@@ -85,6 +87,7 @@ def measure(
 
 
 @app.command()
+@flags.tolerant
 def design(
     path: flags.StudyPath,
     budgets: flags.Budgets = None,
@@ -92,6 +95,7 @@ def design(
     method: flags.Method = None,
     gap: flags.Gap = None,
     time_limit: flags.TimeLimit = None,
+    validation_samples: flags.ValidationSamples = None,
     validation_evaluator: flags.ValidationEvaluator = None,
     sampling: flags.Sampling = None,
     samples: flags.Samples = None,
@@ -127,29 +131,35 @@ def design(
 
 
 @app.command()
+@flags.tolerant
 def sample(
     path: flags.StudyPath,
     output: Annotated[Path, typer.Option(metavar="FILE", help="The scenario file to write.", show_default=False)],
     sampling: flags.Sampling = None,
     samples: flags.Samples = None,
     seed: flags.Seed = None,
-    workers: flags.Workers = None,
     json: flags.Json = False,
 ) -> None:
     """Write the study's scenarios to a CSV file."""
     given = dict(locals())
+    if output.is_dir() or output.suffix.lower() in (".toml", ".m", ".mat", ".json", ".graphml"):
+        raise InputError("scenarios are written to a CSV file", "Give --output a name that ends in .csv.", str(output))
     with working():
         study = _study(path, given)
         began, scenarios = time.perf_counter(), study.sample()
         seconds = time.perf_counter() - began
+        inspection = study.inspect()
+        if output.exists() and output.name in study.system.network.inputs:
+            raise InputError("the study's network is read from a file of this name", "Choose another.", str(output))
         write_scenarios(output, study.system, scenarios)
     counted = round(scenarios.weights.sum()) if scenarios.weighting == "count" else len(scenarios)
-    record = {**study.inspect().provenance, "seed": study.seed}
+    record = {**inspection.provenance, "seed": study.seed}
     result = SampleFile(file=str(output), samples=counted, distinct=len(scenarios), seconds=seconds, provenance=record)
     Destination(json).deliver(result)
 
 
 @app.command()
+@flags.tolerant
 def plugins(json: flags.Json = False) -> None:
     """List the providers, the solver engines that are usable here, and the plugins that failed to load."""
     from netrely.cli.catalogue import catalogue
@@ -185,6 +195,4 @@ def schema(json: Annotated[bool, typer.Option("--json", hidden=True)] = True) ->
 
 
 def _study(path: Path, given: dict[str, object]) -> Study:
-    if path.is_file() and path.suffix.lower() in (".m", ".mat", ".json", ".graphml", ".csv", ".xlsx"):
-        raise InputError("this is not a study", f"Write one for it with: netrely init {path}", str(path))
     return Study(path, **{key: value for key, value in given.items() if key in OVERRIDES})

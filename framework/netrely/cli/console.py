@@ -26,6 +26,11 @@ class Destination:
     def __post_init__(self) -> None:
         if self.report and self.report.is_dir():
             raise InputError("this is a folder", "Give --report the name of an HTML file.", str(self.report))
+        if self.report and self.report.suffix.lower() not in (".html", ".htm"):
+            raise InputError("a report is an HTML page", "Give --report a name that ends in .html.", str(self.report))
+        if self.output and self.output.suffix.lower() in (".json", ".csv", ".html") and not self.output.is_dir():
+            remedy = "Give it a folder, such as results. For one file, use --report, or redirect --json."
+            raise InputError("--output is a folder, not a file", remedy, str(self.output))
         for folder in filter(None, (self.output, self.report and self.report.parent)):
             existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
             if not (existing.is_dir() and os.access(existing, os.W_OK)):
@@ -70,7 +75,11 @@ def _progress() -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
 
-    columns = (progress.TextColumn("{task.description}"), progress.BarColumn(), progress.TimeElapsedColumn())
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TimeElapsedColumn(),
+    )
     with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("starting", total=1.0)
         yield lambda label, share: bar.update(task, description=label, completed=share)

@@ -1,19 +1,34 @@
 """The arguments and flags that the commands share."""
 
+import functools
+import inspect
+import re
+import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from netrely.errors import InputError
+from netrely.study.reading import OVERRIDES
+
+_SHARED = (*OVERRIDES, "workers", "scheduler")
 
 
-def _option(help: str, metavar: str, *names: str) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+def _option(help: str, metavar: str, parser: Callable[[str], Any] | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar, show_default=False, parser=parser)
+
+
+def _count(text: str) -> int:
+    """A whole number, written as 1000000, 1_000_000, 1,000,000 or 1e6."""
+    if not re.fullmatch(r"\d+(_\d+)*|\d{1,3}(,\d{3})+|\d+(\.\d+)?[eE]\+?\d\d?", text):
+        raise typer.BadParameter(f"{text!r} is not a count. Write it like 100000 or 1e5.")
+    return round(float(text.replace(",", "")))
 
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file in TOML.", show_default=False)]
-Samples = Annotated[int | None, _option("How many scenarios to draw.", "N")]
+Samples = Annotated[int | None, _option("How many scenarios to draw.", "N", _count)]
 Seed = Annotated[int | None, _option("The seed of the random streams.", "N")]
 Tolerance = Annotated[float | None, _option("Stop once the interval's half-width is this small.", "WIDTH")]
 Sampling = Annotated[str | None, _option("monte-carlo, exact or rare-event.", "NAME")]
@@ -27,6 +42,7 @@ Target = Annotated[float | None, _option("Find the cheapest design with this rel
 Gap = Annotated[float | None, _option("How far below its bound a design may stop, in reliability.", "GAP")]
 TimeLimit = Annotated[float | None, _option("Seconds for each budget, or for an exact run.", "SECONDS")]
 ValidationEvaluator = Annotated[str | None, _option("The evaluator for fresh scenarios, such as dc-flow.", "NAME")]
+ValidationSamples = Annotated[int | None, _option("How many fresh scenarios measure each design.", "N", _count)]
 Workers = Annotated[int | None, _option("Threads to use. By default, one for each core.", "N")]
 Scheduler = Annotated[str | None, _option("Run on the Dask cluster at this address.", "ADDRESS")]
 Output = Annotated[Path | None, _option("Save the result in this folder, as JSON and CSV.", "DIR")]
@@ -35,7 +51,27 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no
 
 
 def parse_budgets(text: str | None) -> list[float] | None:
+    if text and re.search(r",0\d\d\b", text):
+        raise InputError(f"{text!r} seems to separate thousands", "Write it like 0,500,1000.", "--budgets")
     try:
         return None if text is None else [float(word) for word in text.split(",")]
     except ValueError:
         raise InputError(f"{text!r} is not a list of numbers", "Write it like 0,50,100.", "--budgets") from None
+
+
+def tolerant(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take the shared flags that it has no use for, so that a script can pass the same ones to all."""
+    signature = inspect.signature(command)
+    unused = [name for name in _SHARED if name not in signature.parameters]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        for name in unused:
+            if given.pop(name) is not None:
+                print(f"note: --{name.replace('_', '-')} has no effect on `{command.__name__}`.", file=sys.stderr)
+        command(**given)
+
+    hidden = Annotated[str | None, typer.Option(hidden=True)]
+    more = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hidden) for name in unused]
+    run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *more])  # type: ignore[attr-defined]
+    return run

@@ -87,13 +87,13 @@ class Result(Value):
         return {re.sub(r"[^\w-]+", "_", name) + ".csv": name for name, rows in tables.items() if any(rows)}
 
     def __str__(self) -> str:
-        return display.as_text(self.title, self.summary(), self._shown_tables(), self.notices)
+        return display.as_text(self.title, display.worth_showing(self.summary()), self._shown_tables(), self.notices)
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self.title, self.summary(), self._shown_tables(), self.notices)
+        return display.as_html(self.title, display.worth_showing(self.summary()), self._shown_tables(), self.notices)
 
     def _shown_tables(self) -> dict[str, list[Row]]:
         return self.tables()
@@ -123,7 +123,7 @@ def _revived(value: Any) -> Any:
 
 
 def _flat(row: Row) -> Row:
-    flat = {}
+    flat: Row = {}
     for key, cell in row.items():
         if isinstance(cell, Estimate):
             flat.update({key: cell.value, f"{key}_low": cell.low, f"{key}_high": cell.high})

@@ -33,6 +33,11 @@ def label(key: str) -> str:
     return cell_text(key).replace("_", " ")
 
 
+def worth_showing(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A summary without the count of samples, if the method drew none."""
+    return {key: cell for key, cell in summary.items() if (key, cell) != ("samples", 0)}
+
+
 def as_text(title: str, summary: Mapping[str, Any], tables: Tables, notices: Sequence[str]) -> str:
     from rich import box
     from rich.console import Console

@@ -36,6 +36,10 @@ class Estimate(Value):
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, spec: str) -> str:
+        """A format for numbers, such as `.2%`, applies to the value. One that only aligns keeps the interval."""
+        return format(self.value if "." in spec or spec.endswith(tuple("eEfFgGn%")) else str(self), spec)
+
     def __str__(self) -> str:
         if self.low == self.high:
             return f"{self.value:.12g}"

@@ -10,8 +10,9 @@ from pydantic import ValidationError
 from netrely import limits
 from netrely.errors import InputError, nearest, suggest
 from netrely.files import read_text
-from netrely.options import explain
+from netrely.options import Plugin, explain
 from netrely.registry import registry
+from netrely.study.mistakes import misplaced, reworded
 from netrely.study.schema import Open, StudyFile, keys_at
 
 OVERRIDES = {
@@ -45,10 +46,15 @@ _KEEPS = {"sampling": ("samples", "seed", "tolerance"), "scenarios": ("seed",), 
 
 
 def read_study(path: Path, overrides: Mapping[str, Any]) -> StudyFile:
+    if path.suffix.lower() in (".m", ".mat", ".json", ".graphml", ".csv", ".xlsx") and path.is_file():
+        raise InputError("this is not a study", f"If it holds a network, write one with: netrely init {path}")
     study = _validate(_parse(read_text(path, limits.STUDY_BYTES)))
     given = {key: value for key, value in overrides.items() if value is not None}
     for key in given.keys() - OVERRIDES.keys():
         raise InputError(f"unknown override {key!r}", suggest(key, OVERRIDES))
+    for key, value in given.items():
+        if isinstance(value, Plugin):
+            raise InputError(f"the override {key} is an object", "Give its name, or use the object on study.system.")
     if "scenarios" in given:
         given["scenarios"] = str(Path(given["scenarios"]).absolute())
     tables = {name: getattr(study, name).model_dump(exclude_unset=True) for name, _ in OVERRIDES.values()}
@@ -66,8 +72,9 @@ def read_study(path: Path, overrides: Mapping[str, Any]) -> StudyFile:
     try:
         return _validate({**dict(study), **tables})
     except InputError as error:
-        flag = next((flag for flag in given if error.place.startswith(", ".join(OVERRIDES[flag]))), None)
-        raise InputError(error.problem, error.remedy, f"--{flag.replace('_', '-')}" if flag else error.place) from None
+        blamed = next((flag for flag in given if error.place.startswith(", ".join(OVERRIDES[flag]))), None)
+        place = f"--{blamed.replace('_', '-')}" if blamed else error.place
+        raise InputError(error.problem, error.remedy, place) from None
 
 
 def create(kind: type[Any], name: str, table: Open, folder: Path, **options: Any) -> Any:
@@ -78,8 +85,10 @@ def create(kind: type[Any], name: str, table: Open, folder: Path, **options: Any
         return registry().create(kind, {**table.rest, **options, "name": name}, folder)
     except InputError as error:
         for key in table.rest:  # it may be a misspelling of one of the table's own keys
-            if error.problem == f"unknown key {key!r}" and (match := nearest(key, type(table).model_fields, 0.7)):
-                raise InputError(error.problem, f"Did you mean {match!r}?", error.place) from None
+            if error.problem == f"unknown key {key!r}":
+                match = nearest(key, type(table).model_fields, 0.7)
+                remedy = f"Did you mean {match!r}?" if match else error.remedy
+                raise InputError(error.problem, misplaced(key, type(table)) or remedy, error.place) from None
         raise
 
 
@@ -108,4 +117,4 @@ def _validate(content: dict[str, Any]) -> StudyFile:
     try:
         return StudyFile.model_validate(content)
     except ValidationError as error:
-        raise explain(error, keys_at) from None
+        raise reworded(explain(error, keys_at), error) from None

@@ -12,7 +12,7 @@ from netrely.api.networks import inspect
 from netrely.api.settings import DEFAULT_SOLVER, resolve
 from netrely.errors import InputError, located
 from netrely.estimation.sampling import FixedScenarios
-from netrely.files import digest
+from netrely.files import digests
 from netrely.protocols.design import DesignMethod, DesignSpace
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.measure import Measure
@@ -23,7 +23,7 @@ from netrely.results.base import Result
 from netrely.results.design import DesignResult
 from netrely.results.reliability import Inspection
 from netrely.scenarios import Scenarios
-from netrely.study.reading import create, read_study
+from netrely.study.reading import OVERRIDES, create, read_study
 from netrely.study.schema import BudgetRange
 from netrely.study.systems import build_system
 from netrely.system import System
@@ -43,13 +43,14 @@ class Study:
     def __init__(self, path: str | Path, **overrides: Any) -> None:
         self._path = Path(path)
         self._folder = self._path.parent
+        self._time_limit = overrides.get("time_limit")
         with located(self._path):
             self._file = file = read_study(self._path, overrides)
             self.title: str = file.title
             self.seed: int = file.sampling.seed
             self.system: System = build_system(file, self._folder)
             with located("[sampling]"):
-                self._sampling = self._make_sampling(overrides.get("time_limit"))
+                self._sampling = self._make_sampling()
             with located("[solver]"):
                 name, options = file.solver.name or DEFAULT_SOLVER, file.solver.options
                 self._solver = create(Solver, name, file.solver, self._folder, options=options)
@@ -75,7 +76,12 @@ class Study:
 
     def measure(self, **execution: Any) -> Any:
         """The result of the study's measure."""
-        return self._run(measure, measure=self._measure, sampling=self._sampling, **execution)
+        _refuse_overrides(execution, "measure", "sampling", "scenarios", "evaluator", "solver", "time_limit")
+        result = self._run(measure, measure=self._measure, sampling=self._sampling, **execution)
+        if self._time_limit and not hasattr(self._sampling, "time_limit"):
+            notice = "The time limit has no effect on this sampling method: set `samples` or `tolerance`."
+            return result.model_copy(update={"notices": (*result.notices, notice)})
+        return result
 
     def sample(self) -> Scenarios:
         """The study's scenarios."""
@@ -90,6 +96,7 @@ class Study:
         **execution: Any,
     ) -> DesignResult:
         """The study's frontier, or its cheapest design for a target. With `output`, it saves and resumes."""
+        _refuse_overrides(execution, *(OVERRIDES.keys() - {"samples", "seed", "gap", "time_limit"}))
         table = self._file.design
         with located(self._path), located("[design]"):
             if not table.option:
@@ -124,16 +131,23 @@ class Study:
         """The result with the study's title, and the hashes of its own files."""
         named = [self._file.sampling.file, *(rule.table for rule in self._file.failure)]
         paths = [self._path, *(self._folder / name for name in named if name)]
-        paths = [path if path.exists() else path.with_name(path.name.rpartition("#")[0]) for path in paths]  # a sheet
-        inputs = {**result.provenance.get("inputs", {}), **{path.name: digest(path) for path in paths}}
-        return result.model_copy(update={"title": self.title, "provenance": {**result.provenance, "inputs": inputs}})
+        record = {**result.provenance, "inputs": {**result.provenance.get("inputs", {}), **digests(paths)}}
+        notices, table = result.notices, self._file.sampling
+        if table.file and (table.samples or table.tolerance):
+            notices += ("All of the scenario file is used, so `samples` and `tolerance` have no effect.",)
+        return result.model_copy(update={"title": self.title, "provenance": record, "notices": notices})
 
-    def _make_sampling(self, time_limit: float | None) -> Sampling:
+    def _make_sampling(self) -> Sampling:
         table = self._file.sampling
         given = {key: getattr(table, key) for key in table.model_fields_set - {"method", "file", *table.rest}}
         if table.file is None:
             method = create(Sampling, table.method, table, self._folder, **given)
-            return resolve(Sampling, method, time_limit=time_limit if hasattr(method, "time_limit") else None)
+            return resolve(Sampling, method, time_limit=self._time_limit if hasattr(method, "time_limit") else None)
         if table.method != "monte-carlo" or table.rest:
             raise InputError("a scenario file leaves nothing for a method to do", "Keep the file, or the method.")
         return FixedScenarios(scenarios=read_scenarios(self._folder / table.file, self.system), seed=table.seed)
+
+
+def _refuse_overrides(execution: dict[str, Any], *names: str) -> None:
+    for name in sorted(execution.keys() & names):
+        raise InputError(f"{name} is a setting of the study", f"Pass it when you open it: Study(path, {name}=...).")

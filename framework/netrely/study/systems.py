@@ -61,7 +61,10 @@ def _with_rule(system: System, rule: FailureTable, folder: Path) -> System:
         return system.with_failure(model, rule.select, per=rule.per)
     cls = registry().find(FailureModel, rule.model)
     models = failures_from_table(folder / rule.table, cls, system.network, defaults=rule.rest, per=rule.per)
-    if rule.select is not None:
-        chosen = {component.id for component in system.network.select(rule.select)}
-        models = {name: model for name, model in models.items() if name in chosen}
-    return replace(system, failures={**system.failures, **models})
+    network, chosen = system.network, {component.id for component in system.network.select(rule.select)}
+    kept = {name: model for name, model in models.items() if name in chosen}
+    if models and not kept:
+        raise InputError("the select matches no component that has figures in the table", "Widen it, or remove it.")
+    if notices := [notice for notice in models.notices if notice not in network.notices]:
+        network = Network(network.nodes, network.edges, notices=(*network.notices, *notices), inputs=network.inputs)
+    return replace(system, network=network, failures={**system.failures, **kept})

@@ -5,7 +5,7 @@ from decimal import Decimal
 from itertools import product
 from typing import Any
 
-from netrely.errors import InputError, listing, located
+from netrely.errors import InputError, expect, listing, located
 from netrely.frozen import FrozenMap
 from netrely.network import Network
 from netrely.protocols.failure import FailureModel
@@ -29,6 +29,12 @@ _RELATIONS: tuple[tuple[str, tuple[str, ...], Callable[..., float]], ...] = (
 _FIGURES = frozenset(name for figure, others, _ in _RELATIONS for name in (figure, *others))
 
 
+class TabledFailures(dict[str, FailureModel]):
+    """Failure models by component id, with the `notices` of the table that gave them."""
+
+    notices: tuple[str, ...] = ()
+
+
 def failures_from_table(
     source: TableSource,
     model: type[FailureModel],
@@ -36,19 +42,22 @@ def failures_from_table(
     *,
     defaults: Mapping[str, Any] = _NO_DEFAULTS,
     per: str | None = None,
-) -> dict[str, FailureModel]:
+) -> TabledFailures:
     """The failure model of each component, from a table with an `id` column and a column for each parameter.
 
     Rows without parameters are passed over, and `defaults` complete the others. With `per`, a row describes one unit
     of that attribute.
     """
+    if not (isinstance(model, type) and issubclass(model, FailureModel)):
+        raise InputError(f"{model!r:.80} is not a class of failure model", "Give the class, such as Exponential.")
+    expect(network, Network, "Give a network, such as system.network.")
     names = list(model.model_fields)
     open_ended = model.model_config.get("extra") == "allow"
     known = [*names, *(("loc", "scale") if open_ended else _FIGURES)]
     table = read_table(source, known=known, required=["id"], name="failures")
     parameters = [column for column in table.columns if column != "id" and (open_ended or column in names)]
     doubtful = suspects((column for column in table.columns if column != "id"), names)
-    models: dict[str, FailureModel] = {}
+    models = TabledFailures()
     seen: dict[str, tuple[Row, dict[str, Any]]] = {}
     shared: dict[str, FailureModel] = {}
     for row in table.rows:
@@ -73,6 +82,8 @@ def failures_from_table(
     if not parameters:
         problem = f"no column is a parameter of the model: the header has {listing(table.columns, most=12)}"
         raise InputError(problem, f"Add a column for {listing(names)}, or choose another model.", table.name)
+    unfilled = [] if models else [f"{table.name}: no row has a parameter, so the table makes nothing fail."]
+    models.notices = (*table.notices, *unfilled)
     return models
 
 

@@ -19,7 +19,6 @@ Grid = Sequence[Sequence[Any]]
 
 HEAD = 60
 """The header is among this many rows that are not empty."""
-CELLS = limits.FILE_BYTES // 4
 _MISSING = re.compile(r"[^a-z]*(n/?a|nan|null|none|missing)?[^a-z]*|#.*|[-+.]?[0-9].*", re.IGNORECASE | re.ASCII)
 
 
@@ -68,7 +67,7 @@ def check_size(rows: int, columns: int, place: str) -> None:
     for count, limit, unit in (
         (rows, limits.TABLE_ROWS, "rows"),
         (columns, limits.TABLE_COLUMNS, "columns"),
-        (rows * columns, CELLS, "cells"),
+        (rows * columns, limits.TABLE_CELLS, "cells"),
     ):
         if count > limit:
             problem = f"the table has more than {limit:,} {unit}, which is the limit"

@@ -1,7 +1,6 @@
 """Reading a table from a file, a data frame or a list of mappings."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
@@ -9,13 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from netrely.errors import InputError
+from netrely.files import split_sheet
 from netrely.tables.delimited import read_delimited
 from netrely.tables.escapes import BLANKS
 from netrely.tables.grid import Wanted, check_size, first_gap
 from netrely.tables.table import Table
 from netrely.tables.workbooks import read_workbook
-
-_WORKBOOK = re.compile(r"(?P<file>.*\.xls[xm])(?:#(?P<sheet>.+))?", re.IGNORECASE)
 
 
 class DataFrame(Protocol):
@@ -53,8 +51,9 @@ def read_table(
 
 
 def _read_file(path: Path, wanted: Wanted, name: str) -> Table:
-    if workbook := _WORKBOOK.fullmatch(path.name):
-        return read_workbook(path.with_name(workbook["file"]), workbook["sheet"], wanted, name)
+    path, sheet = split_sheet(path)
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        return read_workbook(path, sheet, wanted, name)
     if path.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers"):
         raise InputError(f"{path.suffix} files cannot be read", "Save the sheet as xlsx or CSV.", path.name)
     return read_delimited(path, wanted)

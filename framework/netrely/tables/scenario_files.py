@@ -8,7 +8,7 @@ import numpy as np
 
 from netrely import limits
 from netrely.arrays import Floats, Ints
-from netrely.errors import InputError, located
+from netrely.errors import InputError, expect, located
 from netrely.scenarios import Scenarios, Weighting
 from netrely.system import System
 from netrely.tables.escapes import BLANKS
@@ -23,6 +23,7 @@ _NOTHING, _UNKNOWN = -1, -2
 
 def read_scenarios(source: TableSource, system: System) -> Scenarios:
     """The scenarios in a table. Whole-number weights are counts; others are probabilities, and are normalised."""
+    expect(system, System, "Give the table first, and then the system.")
     table = read_table(source, required=["weight", "failed"], name="scenarios")
     weights, weighting = _weights(table)
     scenarios = Scenarios(np.zeros(len(table) + 1, np.int64), np.zeros(0, np.int32), weights, weighting)
@@ -32,6 +33,8 @@ def read_scenarios(source: TableSource, system: System) -> Scenarios:
 
 def write_scenarios(path: str | os.PathLike[str], system: System, scenarios: Scenarios) -> None:
     """Write scenarios as their failed components, with equal ones merged and the heaviest first."""
+    expect(system, System, "Give the path, the system and the scenarios, in that order.")
+    expect(scenarios, Scenarios, "Give what sample or read_scenarios returned.")
     if scenarios.weighting == "likelihood":
         problem = "a scenario file cannot hold biased draws: their weights would be read as exact probabilities"
         raise InputError(problem, "Use monte-carlo or exact sampling.", str(path))
@@ -53,8 +56,8 @@ def write_scenarios(path: str | os.PathLike[str], system: System, scenarios: Sce
         weights = weights / max(weights.sum(), 2)
     names, start = np.array(ids, dtype=object)[merged.events].tolist(), merged.start.tolist()
     failed = [_JOINT.join(names[start[k] : start[k + 1]]) for k in range(len(merged))]
-    if any(text_cell(name) != name for name in used):
-        failed = list(map(text_cell, failed))
+    if any(text_cell(name, plain=True) != name for name in used):
+        failed = [text_cell(cell, plain=True) for cell in failed]
     numbers = (weights.astype(np.int64) if _whole(weights) else weights).tolist()
     write_lines(path, ["weight,failed", *(f"{number!r},{cell}" for number, cell in zip(numbers, failed, strict=True))])
 

@@ -33,9 +33,9 @@ def write_lines(path: str | os.PathLike[str], lines: Iterable[str]) -> None:
     files.write_atomically(Path(path), ("\n".join(lines) + "\n").encode(errors="backslashreplace"))
 
 
-def text_cell(text: str) -> str:
+def text_cell(text: str, *, plain: bool = False) -> str:
     """A text as it stands in the file."""
-    cell = escape(text)
+    cell = escape(text, plain=plain)
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
 
 
