@@ -72,6 +72,11 @@ def run(monkeypatch, capsys):
         ("samples = 100", "[design]\nbudgets = { start = 0, stop = 5, step = 1 }", "start, stop and count"),
         ("samples = 100", 'file = "C:\\temp\\new.csv"', "not with backslashes"),
         ("samples = 100", 'file = "~/drawn.csv"', "in full"),
+        ("mean = 100", "mean =\u00a0100", "invisible"),
+        ("horizon = 5", "```toml", "Remove the lines"),
+        ("mean = 100", "mean = 1,5", "decimal point"),
+        ("mean = 100", "mean = 5%", "fraction"),
+        ("[network]", "[network]\ndirected = True", "small letters"),
         ("horizon = 5", 'horizon = "5 years"', "a valid number.\n"),
     ],
 )
@@ -183,6 +188,12 @@ def test_a_plugin_that_names_a_sheet_records_its_workbook():
     openpyxl.Workbook().save("book.xlsx")
     result = netrely.measure(SYSTEM, WithTable(table="book.xlsx#Sheet"), samples=10)
     assert result.provenance["inputs"] == {"book.xlsx": digest(Path("book.xlsx"))}
+
+
+def test_a_result_loads_after_a_tool_wrote_its_whole_numbers_with_a_point():
+    result = netrely.measure(SYSTEM, samples=10)
+    Path("result.json").write_text(json.dumps(result.to_dict() | {"format": 1.0, "samples": 10.0}))
+    assert netrely.load_result("result.json").to_json() == result.to_json()
 
 
 def test_a_result_without_samples_does_not_print_their_count():

@@ -107,7 +107,7 @@ def load_result(path: str | Path) -> Result:
         content = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"this is not valid JSON ({error})", remedy, str(path)) from None
-    if not isinstance(content, dict) or not isinstance(content.get("format"), int):
+    if not isinstance(content, dict) or not isinstance(content.get("format"), int | float):
         raise InputError("this is not a netrely result", remedy, str(path))
     if content["format"] > FORMAT:
         raise InputError(f"the result has the newer format {content['format']}", "Upgrade netrely.", str(path))

@@ -1,5 +1,7 @@
 """Remedies, in TOML's own terms, for the mistakes that people make in writing it."""
 
+import re
+
 from pydantic import BaseModel, ValidationError
 
 from netrely.errors import InputError
@@ -7,6 +9,13 @@ from netrely.study.schema import DesignTable, SamplingTable
 
 _TOP_KEYS = ("title", "horizon", "logic")
 _REPEATED = ("failure", "common_cause", "network.set", "design.option")
+_SLIPS = {
+    "[\u00a0\u202f\u200b]": "That line has an invisible character, as text from a web page may: type it again.",
+    "^```": "Remove the lines of ``` that were copied with it.",
+    r"=\s*\d+,\d+\s*$": "Write a number with a decimal point and no commas, as in 1000.5.",
+    r"=\s*[\d.]+\s*%": "Write a share as a fraction, as in 0.05.",
+    r"=\s*(True|False)\b": "Write true and false in small letters.",
+}
 _HOMES = {
     **dict.fromkeys(SamplingTable.model_fields.keys() - {"method", "file"}, "[sampling]"),
     **dict.fromkeys(DesignTable.model_fields.keys() - {"method", "option", "time_limit"}, "[design]"),
@@ -36,6 +45,14 @@ def reworded(error: InputError, report: ValidationError) -> InputError:
         if remedy:
             return InputError(error.problem, remedy, error.place)
     return error
+
+
+def syntax_remedy(text: str, complaint: str) -> str:
+    """What to do about the line that the TOML parser complains of."""
+    number = re.search(r"at line (\d+)", complaint)
+    line = text.split("\n")[int(number[1]) - 1 if number else -1]
+    usual = 'Mend that line. Text needs straight quotes, and a path needs / or single quotes, as in "data/a.csv".'
+    return next((remedy for slip, remedy in _SLIPS.items() if re.search(slip, line)), usual)
 
 
 def _brackets(path: str, fault: str) -> str | None:

@@ -12,7 +12,7 @@ from netrely.errors import InputError, nearest, suggest
 from netrely.files import read_text
 from netrely.options import Plugin, explain
 from netrely.registry import registry
-from netrely.study.mistakes import misplaced, reworded
+from netrely.study.mistakes import misplaced, reworded, syntax_remedy
 from netrely.study.schema import Open, StudyFile, keys_at
 
 OVERRIDES = {
@@ -97,8 +97,7 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         content = tomllib.loads(text)
     except ValueError as error:
-        remedy = 'Mend that line. Text needs straight quotes, and a path needs / or single quotes, as in "data/a.csv".'
-        raise InputError(f"this is not valid TOML: {error}", remedy) from None
+        raise InputError(f"this is not valid TOML: {error}", syntax_remedy(text, str(error))) from None
     except RecursionError:
         raise too_deep from None
     level: list[Any] = [content]
