@@ -29,6 +29,7 @@ from netrely.tables import (
     network_from_tables,
     network_to_tables,
     read_scenarios,
+    read_table,
     with_table,
     write_scenarios,
 )
@@ -67,6 +68,7 @@ __all__ = [
     "network_to_tables",
     "read_network",
     "read_scenarios",
+    "read_table",
     "register_plugin",
     "sample",
     "with_table",

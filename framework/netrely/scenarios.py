@@ -1,8 +1,8 @@
 """Scenarios: weighted sets of failure events, stored sparsely."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Literal, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Scenarios:
     events: Ints
     weights: Floats
     weighting: Weighting = "count"
+    event_ids: tuple[str, ...] | None = field(default=None, repr=False)
+    """What the event numbers stood for, where the scenarios may outlive their system."""
 
     def __post_init__(self) -> None:
         # One layout, so that each kernel is compiled once.
@@ -76,16 +78,16 @@ class Scenarios:
 
     def take(self, rows: Ints | Bools) -> "Scenarios":
         """The scenarios at these positions, which may repeat, or where this mask is true."""
-        positions = np.flatnonzero(rows) if rows.dtype == bool else rows
+        positions: Any = np.flatnonzero(rows) if rows.dtype == bool else rows
         start, entries = gather(self.start, positions)
-        return Scenarios(start, self.events[entries], self.weights[positions], self.weighting)
+        return replace(self, start=start, events=self.events[entries], weights=self.weights[positions])
 
     def with_pairs(self, rows: Ints, events: Ints) -> "Scenarios":
         """Scenarios of the same weights that hold just these (scenario, event) pairs, sorted and without repeats."""
         pairs = np.sort((rows.astype(np.int64) << 32) | events)
         pairs = pairs[np.diff(pairs, prepend=-1) > 0]
         start = np.searchsorted(pairs >> 32, np.arange(len(self) + 1))
-        return Scenarios(start, pairs & 0xFFFFFFFF, self.weights, self.weighting)
+        return replace(self, start=start, events=pairs & 0xFFFFFFFF)
 
     def forced(self, *, down: Ints | Sequence[int] = (), up: Ints | Sequence[int] = ()) -> "Scenarios":
         """The same scenarios with the events `down` added to each and the events `up` taken out."""
@@ -107,7 +109,7 @@ class Scenarios:
         inverse = np.fromiter((seen.setdefault(key, len(seen)) for key in keys), dtype=np.int64, count=len(self))
         first = self.take(np.unique(inverse, return_index=True)[1])
         weights = np.bincount(inverse, self.weights, minlength=len(seen)).astype(float)
-        return Scenarios(first.start, first.events, weights, self.weighting), inverse
+        return replace(first, weights=weights), inverse
 
 
 def gather(start: Ints, rows: Ints) -> tuple[Ints, Ints]:

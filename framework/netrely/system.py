@@ -111,7 +111,8 @@ class System:
         return independent_probabilities(self)
 
     def expand(self, scenarios: Scenarios) -> Scenarios:
-        """The same scenarios with each common cause replaced by its members."""
+        """The same scenarios in this system's numbers, with each common cause replaced by its members."""
+        scenarios = renumbered(scenarios, self)
         if not self.common_causes:
             return scenarios
         start, members = self._members
@@ -153,6 +154,17 @@ def independent_probabilities(system: System) -> Floats:
         elif not isinstance(model, JointModel):
             raise PluginError(f"the failure model {model!r} must derive from IndependentModel or JointModel")
     return probabilities
+
+
+def renumbered(scenarios: Scenarios, system: System) -> Scenarios:
+    """Scenarios that were made for another system, in this one's event numbers. An id that it lacks is an error."""
+    names = scenarios.event_ids
+    if names is None or names is system.event_ids or names == system.event_ids:
+        return scenarios
+    used, inverse = np.unique(scenarios.events, return_inverse=True)
+    with located("the scenarios"):
+        numbers = np.array([system.event_number(names[event]) for event in used], dtype=np.int64)
+    return replace(scenarios.with_pairs(scenarios.owners, numbers[inverse]), event_ids=system.event_ids)
 
 
 def per_unit(model: FailureModel, component: Component, per: str | None) -> FailureModel:

@@ -102,6 +102,5 @@ def _totals(values: Any, weights: Floats | None, weighting: Weighting) -> Floats
     weighted = values if weights is None else values * weights
     if weighting == "likelihood":
         values, weights = weighted, None
-    hits = np.count_nonzero(values, axis=-1 if values.ndim > 1 else None) if weights is None else None
-    nonzero = ((values != 0) * weights).sum(axis=-1) if hits is None else hits
+    nonzero = (values != 0 if weights is None else (values != 0) * weights).sum(axis=-1)
     return np.array([weighted.sum(axis=-1), (weighted * values).sum(axis=-1), nonzero, values.max(axis=-1, initial=0)])

@@ -6,9 +6,9 @@ import subprocess
 import sys
 
 import pytest
-from oracles import EXAMPLES
 
 from netrely.cli import main
+from oracles import EXAMPLES
 
 STUDY = """
 horizon = 5

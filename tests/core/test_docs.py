@@ -6,9 +6,9 @@ import subprocess
 import sys
 
 import pytest
-from oracles import EXAMPLES, ROOT
 
 import netrely
+from oracles import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

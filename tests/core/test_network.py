@@ -5,10 +5,10 @@ import math
 import pickle
 
 import pytest
-from oracles import EXAMPLES
 
 import netrely
 from netrely import Edge, Estimate, InputError, Network, Node
+from oracles import EXAMPLES
 
 NETWORK = Network(
     [

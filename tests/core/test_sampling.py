@@ -5,13 +5,13 @@ import random
 
 import numpy as np
 import pytest
-from oracles import EXAMPLES, random_system, shortfall, states
 from scipy import stats
 
 import netrely
 from netrely import Edge, InputError, Network, Node, System
 from netrely.plugin import Schedule, Streams, Tally
 from netrely_plugins.failures import Exponential, Probability, Repairable, SciPy, Weibull
+from oracles import EXAMPLES, random_system, shortfall, states
 
 
 def star(probabilities):
@@ -115,6 +115,14 @@ def test_a_scenario_file_gives_the_result_of_the_run_that_it_was_drawn_from(tmp_
     study = netrely.Study(EXAMPLES / "pump_wear.toml", samples=20_000)
     netrely.write_scenarios(tmp_path / "drawn.csv", study.system, study.sample())
     assert netrely.measure(study.system, scenarios=tmp_path / "drawn.csv").reliability == study.measure().reliability
+
+
+def test_scenarios_follow_ids_into_another_system():
+    small, large = star([0.1, 0.3]), star([0.1, 0.3, 0.5])
+    drawn = netrely.sample(small, samples=5000)
+    assert netrely.measure(large, scenarios=drawn).reliability == netrely.measure(small, samples=5000).reliability
+    with pytest.raises(InputError, match="n02"):
+        netrely.measure(small, scenarios=netrely.sample(large))
 
 
 def test_likelihood_ratios_weigh_biased_draws():

@@ -5,7 +5,6 @@ import math
 import random
 
 import pytest
-from oracles import random_network, random_system, states, works
 
 import netrely
 from netrely import Design, Edge, Network, Node, System
@@ -13,6 +12,7 @@ from netrely.plugin import Decision, DesignSpace
 from netrely_plugins.failures import Probability
 from netrely_plugins.logic import AtLeast, FlowShare, Subset
 from netrely_plugins.spaces import Build, Capacity, Minimum
+from oracles import random_network, random_system, states, works
 
 SOLVERS = ["highs", "ortools", "pyomo", "scipy"]
 EXACT = {"sampling": "exact", "validation_samples": 100}

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 import pytest
-from oracles import EXAMPLES
 
 import netrely
 from netrely import Design, InputError, PluginError, Study
 from netrely.plugin import DesignMethod, Planner, Proposal
 from netrely_plugins.solvers import Highs, to_mps
 from netrely_plugins.spaces import Build, Capacity
+from oracles import EXAMPLES
 
 SCENARIOS = EXAMPLES / "ieee14_scenarios.csv"
 THREE_NODE = Study(EXAMPLES / "three_node.toml")

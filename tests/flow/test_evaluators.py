@@ -3,7 +3,6 @@
 import random
 
 import pytest
-from oracles import as_scenarios, random_network, shortfall, works
 
 import netrely
 from netrely import Edge, InputError, Network, Node, SolverError, System
@@ -12,6 +11,7 @@ from netrely_plugins.evaluators import FlowProgram, MaxFlow
 from netrely_plugins.failures import Probability
 from netrely_plugins.logic import AllOf, AllSinks, AnyOf, AtLeast, DemandShare, FlowShare, Subset
 from netrely_plugins.solvers import Highs, OrTools, Pyomo, SciPy
+from oracles import as_scenarios, random_network, shortfall, works
 
 SOLVERS = [Highs(), OrTools(), Pyomo(), SciPy()]
 

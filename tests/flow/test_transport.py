@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import as_scenarios, random_network, random_system, shortfall, states
 
 import netrely
 from netrely import Edge, InputError, Network, Node, Scenarios, System
 from netrely.plugin import Transport
+from oracles import as_scenarios, random_network, random_system, shortfall, states
 
 quick = settings(derandomize=True, deadline=None, max_examples=60)
 

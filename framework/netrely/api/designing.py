@@ -32,7 +32,7 @@ from netrely.scenarios import Scenarios
 from netrely.system import System, independent_probabilities
 from netrely.tables import TableSource
 
-Spaces = DesignSpace | Iterable[DesignSpace | Spec]
+Spaces = DesignSpace | Spec | Iterable[DesignSpace | Spec]
 
 
 def design(
@@ -177,7 +177,9 @@ def formulation(
 
 
 def _spaces(spaces: Spaces) -> list[DesignSpace]:
-    return [resolve(DesignSpace, space) for space in ([spaces] if isinstance(spaces, DesignSpace) else spaces)]
+    return [
+        resolve(DesignSpace, space) for space in ([spaces] if isinstance(spaces, DesignSpace | str | dict) else spaces)
+    ]
 
 
 def _goals(budgets: float | Iterable[float] | None, target: float | None) -> Sequence[float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -16,7 +17,7 @@ from netrely.protocols.sampling import Executor, Sampling
 from netrely.protocols.solver import Solver
 from netrely.registry import Spec, registry
 from netrely.scenarios import Scenarios
-from netrely.system import System
+from netrely.system import System, renumbered
 from netrely.tables import TableSource, read_scenarios
 
 DEFAULT_SOLVER = "highs"
@@ -46,7 +47,7 @@ def choose_sampling(
         return resolve(Sampling, sampling or MonteCarlo(), **options)
     if sampling or options.get("samples") or options.get("tolerance"):
         raise InputError("fixed scenarios leave nothing to sample", "Drop the scenarios, or the sampling settings.")
-    fixed = scenarios if isinstance(scenarios, Scenarios) else read_scenarios(scenarios, system)
+    fixed = renumbered(scenarios, system) if isinstance(scenarios, Scenarios) else read_scenarios(scenarios, system)
     return resolve(Sampling, FixedScenarios(scenarios=fixed), **options)
 
 
@@ -77,4 +78,4 @@ def held_scenarios(judge: Judge, sampling: Sampling) -> Scenarios:
             raise refusal
     if parts[0].weighting == "likelihood":
         raise InputError(f"{type(sampling).__name__} draws biased scenarios", "Use monte-carlo or exact sampling.")
-    return Scenarios.join(parts).distinct()[0]
+    return replace(Scenarios.join(parts).distinct()[0], event_ids=judge.system.event_ids)

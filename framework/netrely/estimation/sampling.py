@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic import field_validator
 
+from netrely.errors import InputError
 from netrely.estimation.streams import Streams
 from netrely.protocols.evaluator import Judge
 from netrely.protocols.sampling import Blocks, Sampling, Schedule
@@ -24,6 +26,20 @@ class FixedScenarios(Sampling):
     """Scenarios that are given rather than drawn."""
 
     scenarios: Scenarios
+
+    @field_validator("scenarios")
+    @classmethod
+    def _usable(cls, scenarios: Scenarios) -> Scenarios:
+        weights = scenarios.weights
+        if (
+            len(scenarios.start) != len(weights) + 1
+            or not (np.isfinite(weights) & (weights >= 0)).all()
+            or not weights.any()
+        ):
+            raise InputError("the weights do not fit", "Give each scenario a weight of 0 or more, and not all 0.")
+        if scenarios.weighting == "count" and (weights != np.round(weights)).any():
+            raise InputError("the weights are counts, but not whole", 'Pass weighting="probability".')
+        return scenarios
 
     def blocks(self, judge: Judge) -> Blocks:
         return _Slices(self.scenarios)

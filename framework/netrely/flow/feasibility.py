@@ -1,5 +1,7 @@
 """The `program` evaluator: the paper's feasibility MILP, or its LP relaxation, for each distinct scenario."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from netrely.arrays import SERVED_TOLERANCE, Bools, Floats
@@ -16,6 +18,7 @@ from netrely.system import System
 
 DEFAULT_TIME_LIMIT = 300.0
 _REMEMBERED = 200_000
+_MARGIN = 1e-5
 _MOST_REFUSALS = 200
 
 
@@ -69,7 +72,10 @@ class ProgramJudge(TransportJudge):
         return works[inverse]
 
     def _solve(self, scenario: Scenarios) -> bool:
-        builder, columns = feasibility_model(self.system, scenario)
+        # Solvers misjudge near-ties, and only a "yes" can be checked. Where it can in full, err that way.
+        arrays = self.system.network.arrays
+        checkable = not arrays.has_lower_bounds and (self.requirement or not self.system.logic.divisible)
+        builder, columns = feasibility_model(self.system, scenario, _MARGIN if checkable else 0.0)
         for _ in range(_MOST_REFUSALS):
             program = builder.build(maximize=True)
             solution = solve(self.solver, program.relaxed() if self._relaxed else program, time_limit=self._time_limit)
@@ -80,11 +86,11 @@ class ProgramJudge(TransportJudge):
             served = np.clip(solution.point[columns.served[0]], 0, 1)
             if self._confirms(scenario, served):
                 return True
-            if self.system.logic.requirement(self.system.network.arrays.sinks):
+            if self.requirement:
                 return False
             if self.system.logic.divisible:
                 break
-            # Those sinks fit only within the solver's tolerance, which is wider than ours: rule them out.
+            # Those sinks fit only within the margin: rule them out.
             chosen = served > 0.5
             builder.row(columns.served[0], np.where(chosen, 1, -1), upper=chosen.sum() - 1)
         failed = ", ".join(self.system.event_ids[event] for event in scenario[0]) or "nothing"
@@ -95,7 +101,7 @@ class ProgramJudge(TransportJudge):
 
     def _confirms(self, scenario: Scenarios, served: Floats) -> bool:
         arrays, logic = self.system.network.arrays, self.system.logic
-        if logic.requirement(arrays.sinks):
+        if self.requirement:
             return bool(self.meets_requirement(scenario)[0])
         shares, demand = served if logic.divisible else np.round(served), np.zeros(arrays.node_count)
         slack = 1e-6 if logic.divisible else SERVED_TOLERANCE
@@ -104,12 +110,15 @@ class ProgramJudge(TransportJudge):
         return bool(accepted and self.transport.deliver(scenario, demand=demand).shortfall[0] == 0)
 
 
-def feasibility_model(system: System, scenarios: Scenarios) -> tuple[ProgramBuilder, ScenarioColumns]:
+def feasibility_model(
+    system: System, scenarios: Scenarios, margin: float = 0.0
+) -> tuple[ProgramBuilder, ScenarioColumns]:
     builder, arrays = ProgramBuilder(), system.network.arrays
     down = system.expand(scenarios).matrix(len(arrays.ids))
     total = scenarios.weights.sum()
     worth = scenarios.weights / total if total > 0 else np.ones(len(scenarios))
-    columns = add_scenarios(builder, arrays, system.logic, down)
+    wider = {name: getattr(arrays, name) * (1 + margin) for name in ("supply", "capacity", "reverse_capacity")}
+    columns = add_scenarios(builder, replace(arrays, **wider), system.logic, down)
     builder.reward(columns.works, worth)
     return builder, columns
 

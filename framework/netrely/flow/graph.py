@@ -58,7 +58,8 @@ def build_graph(arrays: Arrays, causes: Sequence[Ints], scale: float, *, contrac
     count = arrays.node_count
     supply, demand = offered(arrays.supply, scale), wanted(arrays.demand, scale)
     forward, backward = offered(arrays.capacity, scale), offered(arrays.reverse_capacity, scale)
-    leaves = buses = feeders = np.zeros(0, dtype=np.int64)
+    leaves: Ints = np.zeros(0, dtype=np.int64)
+    buses = feeders = leaves
     if contract:
         leaves, buses, feeders, outlet = _leaves(arrays, supply, demand, forward, backward)
         supply[leaves] = np.minimum(supply[leaves], outlet)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 # The shares of each source's spare supply that the base flow may use, stage by stage. Holding it back leaves surplus
 # near every failure, which keeps repairs short. (Holding back capacity too makes them longer.)
 _STAGES = (0.1, 0.5, 1.0)
+_FINEST_MINIMUM = 1e-7
 _CUT_BUFFER = 2**20
 
 
@@ -89,17 +90,15 @@ class Transport:
         """The model with each demand less its tolerance: every sink counts as served just when it has no shortfall."""
         return self.changed(demand=self.arrays.demand * (1 - SERVED_TOLERANCE))
 
-    def shortfall(self, scenarios: Scenarios) -> Floats:
-        """Total demand less the most that can be delivered; zero where every sink is served within tolerance."""
+    def shortfall(self, scenarios: Scenarios, *, tolerant: bool = True) -> Floats:
+        """Total demand less the most that can be delivered. If `tolerant`, zero where every sink counts as served."""
         from netrely.flow.kernel import shortfalls
 
         out = np.empty(len(scenarios))
         shortfalls(*self._state("contracted", scenarios), scenarios.start, scenarios.events, 1 / self._scale, out)
         close = np.flatnonzero((out > 0) & (out <= 2 * SERVED_TOLERANCE * self._total))
-        if len(close):
-            doubtful, rest = scenarios.take(close), np.empty(len(close))
-            shortfalls(*self.lenient._state("contracted", doubtful), doubtful.start, doubtful.events, 1.0, rest)
-            out[close[rest == 0]] = 0
+        if tolerant and len(close):
+            out[close[self.lenient.shortfall(scenarios.take(close), tolerant=False) == 0]] = 0
         return out
 
     def deliver(self, scenarios: Scenarios, *, demand: Floats | None = None, supply: Floats | None = None) -> Delivery:
@@ -196,7 +195,9 @@ def _base_flow(graph: Graph, stages: Sequence[float]) -> Base:
     needed = min(1.0, graph.demand.sum(dtype=float) / max(supply.sum(dtype=float), 1.0))
     room, released = graph.limit.copy(), np.zeros_like(supply)
     for share in stages:
-        offer = np.minimum((supply * (1 - (1 - needed) * (1 - share))).astype(np.int64), supply) if share < 1 else supply
+        offer = (
+            np.minimum((supply * (1 - (1 - needed) * (1 - share))).astype(np.int64), supply) if share < 1 else supply
+        )
         excess += offer - released
         released = offer
         balance(graph, room, excess)
@@ -214,3 +215,7 @@ def _check_spread(arrays: Arrays) -> None:
             f"{SERVED_TOLERANCE:g} of itself (the limit on this spread is {limits.DEMAND_SPREAD:g})"
         )
         raise InputError(problem, "Check the units, or set that demand to 0.", f"node {sinks.ids[smallest]!r}")
+    minimums = np.concatenate([arrays.min_supply, arrays.min_flow])
+    if (tiny := np.flatnonzero((minimums > 0) & (minimums < _FINEST_MINIMUM * sinks.demand.max()))).size:
+        problem = f"its minimum of {minimums[tiny[0]]:g} is too small beside the demands for a solver to see"
+        raise InputError(problem, "Check the units, or set it to 0.", repr(arrays.ids[tiny[0]]))

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from netrely.arrays import Bools, Floats
+from netrely.errors import SolverError
 from netrely.planning.goal import Goal
 from netrely.planning.incumbent import Incumbent, cheapest_cover, holding_whole
 from netrely.planning.master import Master, Region
@@ -23,15 +24,18 @@ def solve_region(
     while rounds > 0 and not best.meets(bound) and not goal.expired:
         master, version = Master(pool, region, goal, best.needed, merge=not lazily), pool.version
         start = master.point(best.levers)
+        fits = master.program.violation(start) <= 1e-9
         solution = solve(
             solver,
             master.program,
             time_limit=goal.seconds,
             gap=goal.gap,
-            start=start if master.program.violation(start) <= 1e-9 else None,
+            start=start if fits else None,
             lazy=partial(_broken_rows, pool, master) if lazily else None,
         )
         if solution.status == "infeasible":
+            if fits:
+                raise SolverError(f"{type(solver).__name__} calls a feasible program infeasible. Try another solver.")
             return -math.inf
         bound = min(bound, math.inf if solution.bound is None else solution.bound)
         if solution.point is not None:

@@ -78,7 +78,8 @@ def write_cuts(
                     crossing[found] = inlet
                     found += 1
                     doubly |= inlets.build[inlet] >= 0 and inlets.add[inlet] >= 0
-        need = np.rint((demand - free) * 2.0**38) / 2.0**38  # one level for sums that differ only by their order
+        grain = math.ldexp(1.0, math.frexp(demand)[1] - 44)  # one level for sums that differ only by their order
+        need = np.rint((demand - free) / grain) * grain
         if need <= 0:
             continue
         if out.start[count] + 4 * found > len(out.columns):
@@ -89,6 +90,12 @@ def write_cuts(
             _write(inlets, crossing, found, need, 1e-9 * demand, connecting == 1, out, count)
             count += 1
     return Written(out.owners[:count], out.needs[:count], out.hashes[:count], out.start, out.columns, out.values)
+
+
+@lean_kernel
+def _bits(value: float) -> np.uint64:
+    mantissa, exponent = math.frexp(value)
+    return np.uint64(mantissa * 2.0**53) * np.uint64(4099) + np.uint64(exponent + 2048)
 
 
 @lean_kernel
@@ -121,7 +128,7 @@ def _write(
     for term in range(first, last):
         if alike:
             out.values[term] = 1.0
-        word = np.uint64(out.columns[term] + 1) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(out.values[term] * 2.0**38)
+        word = np.uint64(out.columns[term] + 1) * np.uint64(0x9E3779B97F4A7C15) + _bits(out.values[term])
         word = (word ^ (word >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
         word = (word ^ (word >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
         hashed += word ^ (word >> np.uint64(32))

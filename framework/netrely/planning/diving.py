@@ -14,6 +14,8 @@ from netrely.protocols.solver import Solver
 from netrely.solving import solve
 
 _FRACTION = 1e-6
+_MOST_ROUNDS = 10
+_PRECISION = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,16 +49,19 @@ class Diver:
         served = self.pool.separate(levers, claimed > _FRACTION)
         return Relaxed(solution.objective, levers, claimed, served, self.pool.version > version)
 
-    def settle(self, region: Region, rounds: int = 30, precision: float = 1e-4) -> Relaxed | None:
+    def settle(
+        self,
+        region: Region,
+    ) -> Relaxed | None:
         """Rounds of `relax`, until new cuts hardly move the value."""
         before = math.inf
-        for _ in range(rounds):
+        for _ in range(_MOST_ROUNDS):
             relaxed = self.relax(region)
             if relaxed is None or not relaxed.learnt:
                 break
             overclaimed = self.pool.worth[(relaxed.claimed > 1 - _FRACTION) & ~relaxed.served].sum()
-            small = precision * self.pool.worth.sum()
-            if relaxed.served[0] and overclaimed <= 20 * small and before - relaxed.value <= precision * abs(before):
+            small = _PRECISION * self.pool.worth.sum()
+            if overclaimed <= 20 * small and before - relaxed.value <= _PRECISION * abs(before):
                 break
             before = relaxed.value
         return relaxed
@@ -102,5 +107,5 @@ class Diver:
         lower[order[-count:]] = np.ceil(relaxed.levers[order[-count:]])
         upper[order[:count]] = np.floor(relaxed.levers[order[:count]])
         children = [replace(region, lower=lower), replace(region, upper=upper)]
-        tried = [(child, self.settle(child, rounds=3, precision=1e-2)) for child in children]
+        tried = [(child, self.relax(child)) for child in children]
         return max(tried, key=lambda pair: pair[1].value if pair[1] else -math.inf)

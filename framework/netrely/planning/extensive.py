@@ -45,7 +45,7 @@ def extensive_form(problem: DesignProblem, goal: Goal, chosen: Bools | None = No
     chosen = np.ones(len(problem.scenarios), dtype=bool) if chosen is None else chosen
     if chosen.sum() * len(arrays.ids) > _MOST_CELLS:
         size = f"{chosen.sum():,} scenarios of {len(arrays.ids):,} components"
-        raise InputError(f"the extensive form is too large: {size}", "Use fewer samples, or the search method.")
+        raise InputError(f"the extensive form is too large: {size}", "Use fewer samples.")
     builder = ProgramBuilder()
     levers = builder.variables(len(units.upper), upper=units.upper, integer=units.whole)
     changes = _changes(problem, units, builder, levers)
@@ -106,7 +106,9 @@ class ExtensivePlanner(Planner):
         solution = solve(self._problem.solver, form.program, time_limit=goal.seconds)
         if solution.status == "infeasible":
             return None
-        found = self._problem.limits if solution.point is None else self._units.amounts(solution.point)
+        if solution.point is None:
+            raise SolverError(f"no design that reaches {target:g} was found in the time limit. Allow more time.")
+        found = self._units.amounts(self._polished(form, solution.point, goal))
         return goal.proposal(self._units, found, solution.bound, solution.status == "time-limit")
 
     def _solve(self, program: Program, goal: Goal) -> Solution:
@@ -150,7 +152,7 @@ class _RelaxationPlanner(ExtensivePlanner):
         decisions, prices = self._problem.decisions, self._units.prices
         levers, unbuilt = np.zeros(len(decisions)), set()
         for n in sorted(
-            np.flatnonzero(self._units.whole), key=lambda n: (bool(decisions[n].step), -round(point[n], 9))
+            np.flatnonzero(self._units.whole).tolist(), key=lambda n: (bool(decisions[n].step), -round(point[n], 9))
         ):
             wanted = math.floor(point[n] + 1e-7) if decisions[n].step else int(point[n] > 1e-7)
             if decisions[n].component not in unbuilt:

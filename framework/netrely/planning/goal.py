@@ -60,4 +60,4 @@ class Goal:
         """A design, with a bound on the value turned into one on reliability or cost."""
         if self.needed is None:
             return Proposal(amounts, units.reliability_bound(bound), timed_out)
-        return Proposal(amounts, None if bound is None else max(-bound, 0.0) * units.money, timed_out)
+        return Proposal(amounts, None if bound is None else max(0.0, -bound) * units.money, timed_out)

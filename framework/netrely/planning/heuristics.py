@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from netrely.arrays import Floats
 from netrely.planning.annealing import Annealer
 from netrely.planning.branching import solve_region
 from netrely.planning.diving import Diver, Relaxed
@@ -17,16 +18,20 @@ from netrely.planning.pool import CutPool
 from netrely.protocols.solver import Solver
 
 FEW_SCENARIOS = 1_000
+FEW_WHOLE = 40
 _SOLVED_OUTRIGHT = 60
 _DROPPED_SHARE = 0.15
 _DIVES = 5
-_DIVING_WORK = 20_000
+_DIVING_WORK = 10_000
 _ANNEALING_RUNS = 2
 _ANNEALING_SOLVES = 600
 _ANNEALING_WORK = 10_000_000
 _NEIGHBOURHOODS = 8
 _PATIENCE = 2
-_OPEN_SCENARIOS = 16
+_WEIGHTY = 20
+_ROUGH_GAP = 0.04
+_MILP_ROUNDS = 6
+_OPEN_SCENARIOS = 10
 _OPEN_LEVERS = 20
 
 
@@ -44,11 +49,11 @@ class Heuristics:
     region: Region
     root: Relaxed
 
-    def run(self, thorough: bool = True) -> None:
-        """Offer the incumbent ever better designs. Unless `thorough`, only polish the one that it has."""
-        if thorough and not self._done:
-            self._diver.dive(self.region, self.root, _DROPPED_SHARE)
-        for improve in (self._dive_again, self._solve_neighbourhoods, self._anneal)[0 if thorough else 1 :]:
+    def run(self) -> None:
+        """Offer the incumbent ever better designs."""
+        if not self._done:
+            self._dive()
+        for improve in (self._dive_again, self._solve_neighbourhoods, self._anneal):
             if not self._done and not (self.best.served[0] and is_small(self.pool, self.region, self.goal, self.best)):
                 improve()
 
@@ -59,6 +64,28 @@ class Heuristics:
     @property
     def _diver(self) -> Diver:
         return Diver(self.pool, self.solver, self.goal, self.best)
+
+    def _dive(self) -> None:
+        pool, region = self.pool, self.region
+        if self.goal.needed is not None or not 0 < pool.levers.whole.sum() <= FEW_WHOLE:
+            self._diver.dive(region, self.root, _DROPPED_SHARE)
+            return
+        # The LP says little about builds. A MILP over the weightiest scenarios chooses a few of them better and sooner.
+        weighty = np.union1d(np.argsort(-pool.worth * region.free, kind="stable")[:_WEIGHTY], 0)
+        coarse = pool.restricted(weighty, pool.worth[weighty])
+        roughly = replace(self.goal, gap=_ROUGH_GAP * coarse.worth.sum())
+        leader = Incumbent(coarse, roughly, self.best.levers)
+        solve_region(coarse, self.solver, Region.whole(coarse, roughly.budget), roughly, leader, _MILP_ROUNDS)
+        self.best.offer(leader.levers)
+        self._dive_holding(leader.levers)
+
+    def _dive_holding(self, levers: Floats) -> None:
+        """Dive with the builds and steps of a design."""
+        whole = self.pool.levers.whole
+        lower, upper = np.where(whole, levers, self.region.lower), np.where(whole, levers, self.region.upper)
+        held = replace(self.region, lower=lower, upper=upper)
+        if not whole.all() and (relaxed := self._diver.relax(held)) and not self.best.meets(relaxed.value):
+            self._diver.dive(held, relaxed, 2 * _DROPPED_SHARE)
 
     def _dive_again(self) -> None:
         """Insist on each of the weightiest scenarios that the LP leaves in doubt: that leads to unlike designs."""
@@ -86,12 +113,14 @@ class Heuristics:
 
     def _solve_neighbourhoods(self) -> None:
         """Improve the builds and steps, by small MILPs around the incumbent."""
-        random, failures = np.random.default_rng(0), 0
-        for _ in range(_NEIGHBOURHOODS if self.pool.levers.whole.any() else 0):
+        random, failures, whole = np.random.default_rng(0), 0, self.pool.levers.whole
+        for _ in range(_NEIGHBOURHOODS if whole.any() else 0):
             if failures >= _PATIENCE or self._done:
                 break
-            before = self.best.value
-            solve_region(self.pool, self.solver, self._neighbourhood(random), self.goal, self.best, rounds=4)
+            before, chosen = self.best.value, self.best.levers[whole]
+            solve_region(self.pool, self.solver, self._neighbourhood(random), self.goal, self.best, _MILP_ROUNDS)
+            if not np.array_equal(self.best.levers[whole], chosen):
+                self._dive_holding(self.best.levers)
             failures = 0 if self.best.value > before else failures + 1
 
     def _neighbourhood(self, random: np.random.Generator) -> Region:

@@ -53,14 +53,14 @@ class Incumbent:
 def cheapest_cover(
     pool: CutPool, solver: Solver, region: Region, deadline: float, prices: Floats | None = None
 ) -> Floats | None:
-    """The cheapest levers in a region that serve all its `on` scenarios, or None if none is found by the deadline."""
+    """The cheapest levers in a region that serve all its `on` scenarios, or None if not proven by the deadline."""
     goal = Goal(needed=0.0, deadline=deadline)
     region = replace(region, free=np.zeros_like(region.free))
     for _ in range(_MOST_ROUNDS):
         master, version = Master(pool, region, goal), pool.version
         program = master.program if prices is None else replace(master.program, objective=-prices)
         solution = solve(solver, program, time_limit=goal.seconds)
-        if solution.point is None:
+        if solution.status != "optimal" or solution.point is None:
             return None
         levers = master.levers(solution.point)
         if np.array_equal(pool.separate(levers, region.on), region.on):

@@ -30,8 +30,8 @@ class CutPool:
         self.levers = levers = Levers(problem)
         self._inlets, self._components = levers.inlets(), len(problem.system.network.arrays.ids)
         scenarios, worth = problem.scenarios, levers.units.worth
-        always = levers.transport(np.zeros(len(levers))).shortfall(scenarios) == 0
-        possible = levers.transport(levers.consistent(levers.upper)).shortfall(scenarios) == 0
+        always = levers.transport(np.zeros(len(levers))).shortfall(scenarios, tolerant=False) == 0
+        possible = levers.transport(levers.consistent(levers.upper)).shortfall(scenarios, tolerant=False) == 0
         damaged = possible & ~always & (scenarios.sizes > 0)
         intact = possible & ~always & ~damaged
         self.sure = float(worth[always].sum())
@@ -50,7 +50,7 @@ class CutPool:
     def serves(self, levers: Floats) -> Bools:
         """Which scenarios the levers serve."""
         check_interrupt()
-        return self.levers.transport(levers).shortfall(self.scenarios) == 0
+        return self.levers.transport(levers).shortfall(self.scenarios, tolerant=False) == 0
 
     def separate(self, levers: Floats, among: Bools) -> Bools:
         """Learn a cut for each of the scenarios `among` that the levers do not serve, and say which they serve."""
@@ -88,12 +88,19 @@ class CutPool:
         signature = signatures(self.scenario, levels, len(self))
         _, first, inverse = np.unique(signature[order], return_index=True, return_inverse=True)
         kept = np.sort(order[first])
-        merged, cuts = copy.copy(self), np.isin(self.scenario, kept)
-        merged.scenarios, merged._side_of = self.scenarios.take(kept), dict(self._side_of)
-        merged.worth = np.bincount(np.searchsorted(kept, order[first])[inverse], self.worth[order])
-        merged.scenario = np.searchsorted(kept, self.scenario[cuts])
-        merged.side, merged.need = self.side[cuts], self.need[cuts]
-        return merged
+        worth = np.bincount(np.searchsorted(kept, order[first])[inverse], self.worth[order])
+        return self.restricted(kept, worth.astype(float))
+
+    def restricted(self, kept: Ints, worth: Floats) -> CutPool:
+        """A pool of its own for some scenarios, which are given in rising order from the intact one."""
+        pool, cuts = copy.copy(self), np.isin(self.scenario, kept)
+        pool.scenarios, pool.worth, pool._side_of = self.scenarios.take(kept), worth, dict(self._side_of)
+        pool.scenario, pool.side, pool.need = (
+            np.searchsorted(kept, self.scenario[cuts]),
+            self.side[cuts],
+            self.need[cuts],
+        )
+        return pool
 
     def _sides_of(self, cuts: Written) -> Ints:
         from scipy.sparse import csr_array, vstack

@@ -19,7 +19,9 @@ from netrely.results.design import Design
 from netrely.scenarios import Scenarios
 from netrely.system import System
 
-COST_TOLERANCE = 1e-9
+COST_TOLERANCE = 2e-11  # amounts are reported to twelve digits
+_PRICE_SPREAD = 1e10
+_FINEST_STEP = 1e-7
 _PROBABILITY_SCALE = 2.0**20  # so that a solver's absolute tolerances lose nothing of an unlikely scenario
 
 
@@ -101,7 +103,12 @@ class Units:
         """The amount that one unit of each lever buys."""
         self.upper = np.where(self.whole, np.round(problem.limits / self.size), problem.limits / self.size)
         prices = problem.unit_costs * self.size
-        self.money = math.ldexp(1.0, math.frexp(np.median(prices[prices > 0]))[1]) if prices.any() else 1.0
+        paid = prices[prices > 0] if prices.any() else np.ones(1)
+        if paid.max() > _PRICE_SPREAD * paid.min():
+            dear, cheap = (decisions[int(np.argmax(prices == price))].component for price in (paid.max(), paid.min()))
+            fault = f"the costs of {dear!r} and {cheap!r} are too far apart for a solver to weigh them together"
+            raise InputError(fault, "Check their units, or set the smaller to 0.")
+        self.money = math.ldexp(1.0, math.frexp(min(np.median(paid), 1e3 * paid.min()))[1])
         self.prices = prices / self.money
         self.counted = problem.scenarios.weighting == "count"
         self.worth = weights if self.counted else weights * (_PROBABILITY_SCALE / weights.sum())
@@ -137,7 +144,7 @@ def translated(scenarios: Scenarios, source: System, target: System) -> Scenario
         return scenarios
     number = {name: event for event, name in enumerate(target.event_ids)}
     events: Ints = np.array([number.get(name, -1) for name in source.event_ids])[scenarios.events]
-    return scenarios.with_pairs(scenarios.owners[events >= 0], events[events >= 0])
+    return replace(scenarios.with_pairs(scenarios.owners[events >= 0], events[events >= 0]), event_ids=None)
 
 
 def _offers(network: Network, spaces: Sequence[DesignSpace]) -> list[tuple[Decision, DesignSpace]]:
@@ -166,5 +173,9 @@ def _bounded(decision: Decision, component: Component, most: float) -> Decision:
     useful = max(useful, 0.0)
     if decision.step is None:
         return replace(decision, limit=min(decision.limit, useful))
+    if decision.step < _FINEST_STEP * most:
+        raise InputError(
+            f"a step of {decision.step:g} is too fine beside the demand", "Leave `step` out.", component.id
+        )
     steps = min(np.floor(decision.limit / decision.step + 1e-9), np.ceil(useful / decision.step))
     return replace(decision, limit=float(steps * decision.step))

@@ -1,5 +1,6 @@
 """The `search` and `cuts` methods."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,15 +12,14 @@ from netrely.planning.covering import Covering
 from netrely.planning.diving import Diver
 from netrely.planning.extensive import ExtensivePlanner
 from netrely.planning.goal import Goal
-from netrely.planning.heuristics import FEW_SCENARIOS, Heuristics, is_small
+from netrely.planning.heuristics import FEW_SCENARIOS, FEW_WHOLE, Heuristics, is_small
 from netrely.planning.incumbent import Incumbent, cheapest_cover, holding_whole
 from netrely.planning.levers import why_no_cuts
-from netrely.planning.master import Region
+from netrely.planning.master import Master, Region
 from netrely.planning.pool import CutPool
 from netrely.planning.problem import DesignProblem
 from netrely.protocols.design import DesignMethod, Planner, Proposal
-
-_MERGED_ROUNDS = 2
+from netrely.solving import solve
 
 
 class Search(DesignMethod):
@@ -62,39 +62,51 @@ class SearchPlanner(Planner):
     def _improve(self, goal: Goal, best: Incumbent) -> float:
         """Raise the incumbent's value, and return a bound on any better design's."""
         pool, region = self.pool, Region.whole(self.pool, goal.budget)
+        if (bare := self._bare_design) is not None:
+            if pool.levers.cost(bare) > goal.budget * (1 + 1e-6) + 1e-6 and not best.served[0]:
+                return -math.inf
+            best.offer(bare)
         region = replace(region, free=region.free & (self._least_costs <= goal.budget * (1 + 1e-6) + 1e-9))
         diver = Diver(pool, self._solver, goal, best)
         root = diver.settle(region)
         bound = diver.bound
-        if root is None:
-            return bound
+        if root is None:  # no budget for even the intact network, unless the incumbent shows the solver wrong
+            return math.inf if bound == -math.inf and best.served[0] else bound
         best.offer(root.levers)
         if len(pool) <= FEW_SCENARIOS:
             Heuristics(pool, self._solver, goal, best, region, root).run()
-        else:
-            self._improve_merged(goal, best, bound)
-        if not best.meets(bound) and (self._proves or is_small(pool, region, goal, best)):
-            bound = min(bound, solve_region(pool, self._solver, region, goal, best))
-        return bound
+        elif not best.meets(bound):
+            self._improve_merged(goal, best)
+        if best.meets(bound):
+            return bound
+        if self._proves or is_small(pool, region, goal, best):
+            return min(bound, solve_region(pool, self._solver, region, goal, best))
+        # The cuts found since, and what a better design could not spare, tighten the LP.
+        program = Master(pool, region, goal, best.needed).program.relaxed()
+        tighter = solve(self._solver, program, time_limit=goal.seconds).bound
+        return bound if tighter is None else min(bound, tighter)
 
-    def _improve_merged(self, goal: Goal, best: Incumbent, bound: float) -> None:
+    def _improve_merged(self, goal: Goal, best: Incumbent) -> None:
         """Search among one scenario for each class that the known cuts cannot tell apart, then learn what does."""
-        pool, levers = self.pool, best.levers
-        for round_ in range(_MERGED_ROUNDS):
-            if best.meets(bound) or goal.expired:
-                return
-            merged = pool.merged()
-            leader, region = Incumbent(merged, goal, best.levers), Region.whole(merged, goal.budget)
-            leader.offer(levers)
-            if root := Diver(merged, self._solver, goal, leader).settle(region):
-                Heuristics(merged, self._solver, goal, leader, region, root).run(thorough=round_ == 0)
-            levers = leader.levers
-            claimed = pool.slack(levers) > -1e-7
-            pool.separate(levers, np.ones_like(claimed))
-            best.offer(levers)
-            if goal.needed is not None:  # a target must be met by the other members too
-                cover = cheapest_cover(pool, self._solver, holding_whole(pool, levers, claimed), goal.deadline)
-                best.offer(levers if cover is None else cover)
+        pool, merged = self.pool, self.pool.merged()
+        leader, region = Incumbent(merged, goal, best.levers), Region.whole(merged, goal.budget)
+        if root := Diver(merged, self._solver, goal, leader).settle(region):
+            Heuristics(merged, self._solver, goal, leader, region, root).run()
+        claimed = pool.slack(leader.levers) > -1e-7
+        pool.separate(leader.levers, np.ones_like(claimed))
+        best.offer(leader.levers)
+        # The other members of a class may need a little more, which is bought if the budget allows.
+        cover = cheapest_cover(pool, self._solver, holding_whole(pool, leader.levers, claimed), goal.deadline)
+        best.offer(leader.levers if cover is None else cover)
+
+    @cached_property
+    def _bare_design(self) -> Floats | None:
+        """The cheapest design that works intact, where the LP would understate it and a MILP is quick to prove it."""
+        if not 0 < self.pool.levers.whole.sum() <= FEW_WHOLE:
+            return None
+        goal = Goal.within(0, self._units, self._method)
+        bare = cheapest_cover(self.pool, self._solver, Region.whole(self.pool, math.inf), goal.deadline)
+        return None if goal.expired else bare
 
     @cached_property
     def _least_costs(self) -> Floats:

@@ -1,6 +1,5 @@
 """The sweep over budgets: from a method's proposals to checked, trimmed and validated points."""
 
-import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
@@ -19,8 +18,8 @@ from netrely.protocols.design import DesignMethod, Proposal
 from netrely.protocols.sampling import Executor, Progress
 from netrely.results.design import DesignPoint
 
-_MET = 1e-9
-_LEAST_TRIMMING_TIME = 2.0
+_LEAST_TRIMMING_TIME = 10.0
+_UNTRIMMED = "Time ran out while trimming a design, so it may hold needless spending. Raise the time limit."
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,7 @@ class Designer:
 
     def cheapest(self, target: float) -> Found | None:
         proposal = self._planner.cheapest(target)
-        return proposal and self._finish(proposal)
+        return None if proposal is None else self._finish(proposal)
 
     def _finish(self, proposal: Proposal) -> Found:
         problem, amounts = self._problem, np.asarray(proposal.amounts, dtype=float)
@@ -63,9 +62,11 @@ class Designer:
         if amounts.shape != problem.limits.shape or not np.allclose(units.amounts(units.levers(amounts)), amounts):
             raise PluginError(f"{type(self._method).__name__} proposed amounts that the decisions do not allow")
         seconds = max(self._method.time_limit / 4, _LEAST_TRIMMING_TIME)
+        trimming = time.monotonic()
         amounts = self._trimmer.trim(amounts, seconds, redesign=not proposal.heuristic)
+        late = (_UNTRIMMED,) if time.monotonic() - trimming >= seconds else ()
         began, self._clock = self._clock, time.perf_counter()
-        return Found(replace(proposal, amounts=amounts), self._planner.notices, self._clock - began)
+        return Found(replace(proposal, amounts=amounts), self._planner.notices + late, self._clock - began)
 
     def resume_clock(self) -> None:
         self._clock = time.perf_counter()
@@ -144,18 +145,19 @@ class Sweep:
                 f"At budget {point.budget:g} the method did worse than before, so the last design stays."
             )
         kept = last.model_copy(update={key: getattr(point, key) for key in ("budget", "bound", "status", "seconds")})
-        return self._graded(kept, heuristic=point.status == "feasible" and last.status != "optimal")
+        return kept if kept.status == "optimal" else self._graded(kept, heuristic=last.status != "optimal")
 
     def _graded(self, point: DesignPoint, heuristic: bool) -> DesignPoint:
         """The point with the status that its bound earns."""
         if point.bound is None:
             return point
-        gap = point.bound - point.reliability
-        if gap < -1e-6 or math.isnan(gap):
+        # Round-off is forgiven only while it is small beside the unreliability too, which may itself be 1e-9.
+        gap, met = point.bound - point.reliability, min(1e-9, max(1e-6 * (1 - point.reliability), 2e-12))
+        if not gap >= -10 * met:
             self.notices.append(f"At budget {point.budget:g} a design beats the solver's bound, so none is reported.")
             return point.model_copy(update={"bound": None})
-        status = "optimal" if gap <= self.method.gap + _MET and not heuristic else point.status
-        return point.model_copy(update={"status": status, "bound": point.reliability if gap <= _MET else point.bound})
+        status = "optimal" if gap <= self.method.gap + met and not heuristic else point.status
+        return point.model_copy(update={"status": status, "bound": point.reliability if gap <= met else point.bound})
 
 
 def _design_alone(problem: DesignProblem, method: DesignMethod, budgets: Sequence[float], index: int) -> Found:

@@ -8,14 +8,13 @@ import numpy as np
 from netrely.arrays import Bools, Floats
 from netrely.planning.extensive import extensive_form
 from netrely.planning.goal import Goal
+from netrely.planning.heuristics import FEW_WHOLE
 from netrely.planning.incumbent import cheapest_cover
 from netrely.planning.levers import why_no_cuts
 from netrely.planning.master import Region
 from netrely.planning.pool import CutPool
 from netrely.planning.problem import DesignProblem, Units
 from netrely.solving import solve
-
-_FREELY_CHOSEN = 40
 
 
 class Trimmer:
@@ -38,7 +37,7 @@ class Trimmer:
         passes = [(self._units.prices, not redesign), *([(free.astype(float), True)] if free.any() else [])]
         for prices, only_less in passes:
             upper = self._units.levers(amounts) if only_less else self._units.upper
-            if self._units.whole.sum() > _FREELY_CHOSEN:
+            if self._units.whole.sum() > FEW_WHOLE:
                 upper = np.where(self._units.whole, self._units.levers(amounts), upper)
             levers = self._cover(amounts, served, prices, upper, deadline)
             trimmed = amounts if levers is None else self._units.amounts(levers)

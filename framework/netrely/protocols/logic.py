@@ -52,7 +52,7 @@ class AllSinks(Logic):
     """Every sink is served."""
 
     def accepts(self, sinks: Sinks, served: Floats) -> Bools:
-        return (served >= 1).all(axis=1)
+        return served.min(axis=1) >= 1
 
     def constrain(self, sinks: Sinks, program: ProgramBuilder, served: Ints, works: int) -> None:
         rows = program.rows(len(served), lower=0)

@@ -13,7 +13,7 @@ from netrely.network import Network
 from netrely.report.answers import answer, interval_name, number, parts
 from netrely.report.pictures import MOST_COMPONENTS, illustrations
 from netrely.results.base import Result, Row
-from netrely.results.display import cell_text, label
+from netrely.results.display import cell_text, label, worth_showing
 from netrely.results.estimate import Estimate
 
 _ROWS_OPEN, _MOST_ROWS, _MOST_COLUMNS, _LONGEST_CELL = 15, 300, 30, 400
@@ -47,7 +47,7 @@ def render(result: Result, network: Network | None) -> str:
     if network is not None and len(network.components) > MOST_COMPONENTS:
         notices.append(f"The network is not drawn, since it has more than {MOST_COMPONENTS:,} components.")
     tables = [_table(name, rows) for name, rows in result.tables().items() if rows and name != "summary"]
-    summary = {_heading(key): _cell(value) for key, value in result.summary().items()}
+    summary = {_heading(key): _cell(value) for key, value in worth_showing(result.summary()).items()}
     return template.render(
         kind=kind,
         title=cell_text(result.title) or kind,

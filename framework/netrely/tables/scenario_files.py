@@ -26,7 +26,9 @@ def read_scenarios(source: TableSource, system: System) -> Scenarios:
     expect(system, System, "Give the table first, and then the system.")
     table = read_table(source, required=["weight", "failed"], name="scenarios")
     weights, weighting = _weights(table)
-    scenarios = Scenarios(np.zeros(len(table) + 1, np.int64), np.zeros(0, np.int32), weights, weighting)
+    scenarios = Scenarios(
+        np.zeros(len(table) + 1, np.int64), np.zeros(0, np.int32), weights, weighting, system.event_ids
+    )
     scenarios = scenarios.with_pairs(*_events(table, system))
     return scenarios if weights.all() else scenarios.take(weights > 0)
 

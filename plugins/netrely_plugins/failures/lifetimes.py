@@ -46,7 +46,8 @@ class Weibull(LifetimeModel):
             if not self.age:
                 return -np.expm1(-((times / self.scale) ** self.shape))
             # In logarithms, since the hazard to come is a small difference of large numbers when the age is great.
-            growth = np.log(np.expm1(self.shape * np.log1p(times / self.age)))
+            ratio = self.shape * np.log1p(times / self.age)
+            growth = ratio + np.log(-np.expm1(-ratio))
             return -np.expm1(-np.exp(self._log_hazard_so_far + growth))
 
     def lifetime(self, quantiles: Floats) -> Floats:

@@ -17,12 +17,15 @@ class DemandShare(Logic):
     def accepts(self, sinks: Sinks, served: Floats) -> Bools:
         counted = served if self.divisible else served >= 1
         if self.fraction == 1:
-            return (counted >= 1 - SERVED_TOLERANCE).all(axis=1)
+            return counted.min(axis=1) >= 1 - SERVED_TOLERANCE
         return (counted * sinks.demand).sum(axis=1) >= self.fraction * sinks.demand.sum() * (1 - SERVED_TOLERANCE)
 
     def constrain(self, sinks: Sinks, program: ProgramBuilder, served: Ints, works: int) -> None:
-        shares = np.append(sinks.demand / sinks.demand.sum(), -self.fraction)
-        program.row([*served, works], shares * _ROW_SCALE, lower=0)
+        total = sinks.demand.sum()
+        # A fraction such as 0.6666666667 stands for a round demand. A solver would not forgive the last digit.
+        exact = self.fraction * total
+        needed = rounded if exact * (1 - SERVED_TOLERANCE) <= (rounded := float(f"{exact:.9g}")) <= exact else exact
+        program.row([*served, works], np.append(sinks.demand, -needed) / total * _ROW_SCALE, lower=0)
 
     def requirement(self, sinks: Sinks) -> Requirement | None:
         is_flow = self.divisible or self.fraction in (0, 1)
