@@ -152,7 +152,8 @@ class _RelaxationPlanner(ExtensivePlanner):
         decisions, prices = self._problem.decisions, self._units.prices
         levers, unbuilt = np.zeros(len(decisions)), set()
         for n in sorted(
-            np.flatnonzero(self._units.whole).tolist(), key=lambda n: (bool(decisions[n].step), -round(point[n], 9))
+            np.flatnonzero(self._units.whole).tolist(),
+            key=lambda n: (bool(decisions[n].step), -round(float(point[n]), 9)),
         ):
             wanted = math.floor(point[n] + 1e-7) if decisions[n].step else int(point[n] > 1e-7)
             if decisions[n].component not in unbuilt:
