@@ -6,7 +6,8 @@ the subpackages of `netrely_plugins`. Every other module is private.
 
 __version__ = "0.1.0"
 
-from netrely.api.designing import compare, design, formulation
+from netrely.api.designing import compare, design
+from netrely.api.formulations import formulation
 from netrely.api.measuring import measure, sample
 from netrely.api.networks import inspect, read_network
 from netrely.components import Edge, Node

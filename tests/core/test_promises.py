@@ -4,9 +4,9 @@ import importlib
 import json
 
 import pytest
-from oracles import ROOT
 
 import netrely
+from oracles import ROOT
 
 STORED = ROOT / "tests" / "stored"
 NAMES = json.loads((STORED / "public_names.json").read_text())

@@ -64,6 +64,8 @@ def test_an_interrupted_sweep_keeps_its_points_and_a_rerun_goes_on(tmp_path):
     assert stages == ["budget 45", "budget 60", "budget 75"]
     assert resumed.points[:3] == saved.points
     assert netrely.load_result(tmp_path).complete
+    Study(EXAMPLES / "three_node.toml", budgets=[20]).design(output=tmp_path)
+    assert len(netrely.load_result(tmp_path).points) == 7
     stages.clear()
     Study(EXAMPLES / "three_node.toml", seed=7).design(output=tmp_path, progress=lambda label, _: stages.append(label))
     assert len(stages) == 6

@@ -1,38 +1,39 @@
-"""Designing a system, comparing designs, and getting the paper's formulations."""
+"""Designing a system, and comparing designs."""
 
-import hashlib
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from netrely import limits
 from netrely.api.provenance import provenance
-from netrely.api.settings import choose_judge, choose_sampling, held_scenarios, open_executor, resolve
-from netrely.errors import InputError, suggest
+from netrely.api.settings import (
+    Spaces,
+    choose_judge,
+    choose_sampling,
+    choose_spaces,
+    held_scenarios,
+    open_executor,
+    resolve,
+)
+from netrely.errors import InputError
 from netrely.estimation.sampling import FixedScenarios
-from netrely.flow.feasibility import feasibility_program
 from netrely.flow.maxflow import MaxFlow
-from netrely.planning.extensive import extensive_form
-from netrely.planning.goal import Goal
-from netrely.planning.problem import DesignProblem, Units
+from netrely.planning.problem import DesignProblem
+from netrely.planning.saving import SavedSweep, fingerprint
 from netrely.planning.sweep import Sweep
 from netrely.planning.validation import FreshScenarios, Validator, overfitting_notices
-from netrely.program import Program
-from netrely.protocols.design import DesignMethod, DesignSpace
+from netrely.protocols.design import DesignMethod
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.sampling import DEFAULT_SAMPLES, Progress, Sampling
 from netrely.protocols.solver import Solver
 from netrely.registry import Spec
-from netrely.results.base import RESULT_FILE, load_result
 from netrely.results.design import Comparison, Design, DesignPoint, DesignResult
 from netrely.scenarios import Scenarios
 from netrely.system import System, independent_probabilities
 from netrely.tables import TableSource
-
-Spaces = DesignSpace | Spec | Iterable[DesignSpace | Spec]
 
 
 def design(
@@ -67,7 +68,7 @@ def design(
     began, goals = time.perf_counter(), _goals(budgets, target)
     chosen = resolve(DesignMethod, method, gap=gap, time_limit=time_limit)
     source = choose_sampling(system, sampling, scenarios, samples=samples, seed=seed)
-    bought, model = _spaces(spaces), resolve(Evaluator, evaluator or MaxFlow())
+    bought, model = choose_spaces(spaces), resolve(Evaluator, evaluator or MaxFlow())
     judge = choose_judge(system, model, solver)
     if not judge.transport_model:
         remedy = "Design with max-flow, and name this evaluator as the `validation_evaluator`."
@@ -81,10 +82,11 @@ def design(
         notices.append("No component has a failure model, so the fresh scenarios that validate are all intact.")
 
     record = provenance(system, source.seed, method=chosen, sampling=source, solver=judge.solver, validation=checker)
-    record["fingerprint"] = _fingerprint(problem, chosen, validator)
+    record["fingerprint"] = fingerprint(problem, chosen, validator)
     weights, counted = problem.scenarios.weights, problem.scenarios.weighting == "count"
     size = round(weights.sum()) if counted else len(weights)
-    finished = _finished_points(output, record["fingerprint"], notices) if target is None else {}
+    saved = SavedSweep(output, record["fingerprint"], resume=target is None)
+    notices += saved.notices
 
     def result_of(points: list[DesignPoint]) -> DesignResult:
         warnings = overfitting_notices(points, size) if counted and checker == model else []
@@ -98,10 +100,7 @@ def design(
             notices=tuple(dict.fromkeys([*warnings, *notices])),
             provenance=record,
         )
-        if output is not None:
-            # Points of an earlier run that this one has yet to reach, or does not ask for, must not be lost meanwhile.
-            saved = {**({} if result.complete else finished), **{point.budget: point for point in points}}
-            result.model_copy(update={"points": tuple(saved[budget] for budget in sorted(saved))}).save(output)
+        saved.update(result)
         if on_point:
             on_point(result)
         return result
@@ -109,9 +108,8 @@ def design(
     with open_executor(workers, scheduler) as executor:
         sweep = Sweep(problem, chosen, validator, executor, progress or (lambda label, share: None), notices)
         points: list[DesignPoint] = []
-        for point in (
-            [sweep.cheapest(target)] if target is not None else sweep.frontier(goals, finished, bool(scheduler))
-        ):
+        found = sweep.frontier(goals, saved.points, bool(scheduler)) if target is None else [sweep.cheapest(target)]
+        for point in found:
             points.append(point)
             result = result_of(points)
     return result
@@ -147,41 +145,6 @@ def compare(
     return result.model_copy(update=update)
 
 
-def formulation(
-    system: System,
-    name: Literal["feasibility", "sample-average", "extensive", "relaxation"],
-    scenarios: Scenarios | Iterable[Iterable[str]] = ((),),
-    spaces: Spaces = (),
-    budget: float = math.inf,
-) -> Program:
-    """One of the paper's programs, for `to_mps`, `to_pyomo` or any solver. Its optimum is a reliability.
-
-    `scenarios` come from `sample`, or are lists of failed ids. `feasibility` takes one scenario, and its `.relaxed()`
-    is the paper's LP. `extensive` and `relaxation` also take `spaces` and a `budget`.
-    """
-    names = ("feasibility", "sample-average", "extensive", "relaxation")
-    if name not in names:
-        raise InputError(f"unknown formulation {name!r}", suggest(name, names))
-    if not isinstance(scenarios, Scenarios):
-        scenarios = Scenarios.from_lists(map(system.event_number, failed) for failed in scenarios)
-    if name == "feasibility" and len(scenarios) != 1:
-        raise InputError(f"the feasibility program is for one scenario, not {len(scenarios)}", "Use sample-average.")
-    if name in names[:2]:
-        return feasibility_program(system, scenarios)
-    judge = choose_judge(system, None, None)
-    problem = DesignProblem(system, _spaces(spaces), system.expand(scenarios), MaxFlow(), judge.solver)
-    units = Units(problem)
-    program = extensive_form(problem, Goal(budget / units.money)).program
-    program.objective[:] /= units.total
-    return program if name == "extensive" else program.relaxed()
-
-
-def _spaces(spaces: Spaces) -> list[DesignSpace]:
-    return [
-        resolve(DesignSpace, space) for space in ([spaces] if isinstance(spaces, DesignSpace | str | dict) else spaces)
-    ]
-
-
 def _goals(budgets: float | Iterable[float] | None, target: float | None) -> Sequence[float]:
     """The budgets in rising order, or the target alone."""
     if (budgets is None) == (target is None):
@@ -197,35 +160,3 @@ def _goals(budgets: float | Iterable[float] | None, target: float | None) -> Seq
     if not 1 <= len(given) <= limits.BUDGETS:
         raise InputError(f"there are {len(given):,} budgets", f"Give from 1 to {limits.BUDGETS:,}.")
     return sorted(set(map(float, given)))
-
-
-def _fingerprint(problem: DesignProblem, method: DesignMethod, validator: Validator) -> str:
-    """A hash of all that a point depends on, so that a rerun reuses only the points of the same study."""
-    system, scenarios, hashed = problem.system, problem.scenarios, hashlib.sha256()
-    components = sorted(system.network.components, key=lambda component: component.id)
-    described = (components, dict(system.models), system.common_causes, system.logic, system.horizon, problem.decisions)
-    settings = (
-        [space for space, _ in problem._constrained],
-        method,
-        problem.solver,
-        validator.evaluator,
-        validator.sampling,
-    )
-    hashed.update(repr((described, settings, scenarios.weighting)).encode(errors="replace"))
-    for array in (scenarios.start, scenarios.events, scenarios.weights):
-        hashed.update(array.tobytes())
-    return hashed.hexdigest()
-
-
-def _finished_points(output: str | Path | None, fingerprint: str, notices: list[str]) -> dict[float, DesignPoint]:
-    if output is None or not (Path(output) / RESULT_FILE).exists():
-        return {}
-    try:
-        saved = load_result(output)
-    except InputError:
-        saved = None
-    if isinstance(saved, DesignResult) and saved.provenance.get("fingerprint") == fingerprint and saved.target is None:
-        notices.append(f"The designs for {len(saved.points)} budgets were saved by an earlier run, and are reused.")
-        return {point.budget: point for point in saved.points}
-    notices.append("The output folder held the result of another study, which this one replaces.")
-    return {}

@@ -1,6 +1,6 @@
 """Turning the verbs' arguments into objects."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
@@ -12,6 +12,7 @@ from netrely.estimation.sampling import FixedScenarios, MonteCarlo
 from netrely.estimation.threads import Threads
 from netrely.flow.maxflow import MaxFlow
 from netrely.options import Plugin
+from netrely.protocols.design import DesignSpace
 from netrely.protocols.evaluator import Evaluator, Judge
 from netrely.protocols.sampling import Executor, Sampling
 from netrely.protocols.solver import Solver
@@ -21,6 +22,7 @@ from netrely.system import System, renumbered
 from netrely.tables import TableSource, read_scenarios
 
 DEFAULT_SOLVER = "highs"
+Spaces = DesignSpace | Spec | Iterable[DesignSpace | Spec]
 
 
 def resolve(kind: type[Any], given: Spec | Plugin, **options: Any) -> Any:
@@ -49,6 +51,11 @@ def choose_sampling(
         raise InputError("fixed scenarios leave nothing to sample", "Drop the scenarios, or the sampling settings.")
     fixed = renumbered(scenarios, system) if isinstance(scenarios, Scenarios) else read_scenarios(scenarios, system)
     return resolve(Sampling, FixedScenarios(scenarios=fixed), **options)
+
+
+def choose_spaces(spaces: Spaces) -> list[DesignSpace]:
+    several = [spaces] if isinstance(spaces, DesignSpace | str | Mapping) else spaces
+    return [resolve(DesignSpace, space) for space in several]
 
 
 @contextmanager

@@ -49,10 +49,7 @@ class Diver:
         served = self.pool.separate(levers, claimed > _FRACTION)
         return Relaxed(solution.objective, levers, claimed, served, self.pool.version > version)
 
-    def settle(
-        self,
-        region: Region,
-    ) -> Relaxed | None:
+    def settle(self, region: Region) -> Relaxed | None:
         """Rounds of `relax`, until new cuts hardly move the value."""
         before = math.inf
         for _ in range(_MOST_ROUNDS):

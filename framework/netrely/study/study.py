@@ -19,7 +19,7 @@ from netrely.protocols.measure import Measure
 from netrely.protocols.sampling import Sampling
 from netrely.protocols.solver import Solver
 from netrely.registry import registry
-from netrely.results.base import Result
+from netrely.results.base import Result, load_result
 from netrely.results.design import DesignResult
 from netrely.results.reliability import Inspection
 from netrely.scenarios import Scenarios
@@ -119,7 +119,7 @@ class Study:
             **execution,
         )
         if output is not None:
-            result.save(output)
+            self._labelled(load_result(output)).save(output)
         return result
 
     def _run(self, verb: Callable[..., R], **arguments: Any) -> R:

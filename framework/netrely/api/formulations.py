@@ -1,0 +1,45 @@
+"""The paper's formulations, by name."""
+
+import math
+from collections.abc import Iterable
+from typing import Literal
+
+from netrely.api.settings import Spaces, choose_judge, choose_spaces
+from netrely.errors import InputError, suggest
+from netrely.flow.feasibility import feasibility_program
+from netrely.flow.maxflow import MaxFlow
+from netrely.planning.extensive import extensive_form
+from netrely.planning.goal import Goal
+from netrely.planning.problem import DesignProblem, Units
+from netrely.program import Program
+from netrely.scenarios import Scenarios
+from netrely.system import System
+
+
+def formulation(
+    system: System,
+    name: Literal["feasibility", "sample-average", "extensive", "relaxation"],
+    scenarios: Scenarios | Iterable[Iterable[str]] = ((),),
+    spaces: Spaces = (),
+    budget: float = math.inf,
+) -> Program:
+    """One of the paper's programs, for `to_mps`, `to_pyomo` or any solver. Its optimum is a reliability.
+
+    `scenarios` come from `sample`, or are lists of failed ids. `feasibility` takes one scenario, and its `.relaxed()`
+    is the paper's LP. `extensive` and `relaxation` also take `spaces` and a `budget`.
+    """
+    names = ("feasibility", "sample-average", "extensive", "relaxation")
+    if name not in names:
+        raise InputError(f"unknown formulation {name!r}", suggest(name, names))
+    if not isinstance(scenarios, Scenarios):
+        scenarios = Scenarios.from_lists(map(system.event_number, failed) for failed in scenarios)
+    if name == "feasibility" and len(scenarios) != 1:
+        raise InputError(f"the feasibility program is for one scenario, not {len(scenarios)}", "Use sample-average.")
+    if name in names[:2]:
+        return feasibility_program(system, scenarios)
+    judge = choose_judge(system, None, None)
+    problem = DesignProblem(system, choose_spaces(spaces), system.expand(scenarios), MaxFlow(), judge.solver)
+    units = Units(problem)
+    program = extensive_form(problem, Goal(budget / units.money)).program
+    program.objective[:] /= units.total
+    return program if name == "extensive" else program.relaxed()
