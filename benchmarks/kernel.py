@@ -109,7 +109,7 @@ def main() -> None:
     for case in CASES:
         system = failing_grid(*case)
         graph = BusGraph(system)
-        samples = int(1.5 / own_seconds(system, 20_000 if len(graph.tails) > 1000 else 1_000_000, 1))
+        samples = int(4 / own_seconds(system, 50_000 if len(graph.tails) > 1000 else 2_000_000, 1))
         one, two = own_seconds(system, samples, 1), own_seconds(system, samples, 2)
         flows = peer_seconds(system, graph, graph.max_flow(), 2_000_000 // len(graph.tails))
         lp = peer_seconds(system, graph, graph.lp(), 3 + 5_000 // len(graph.tails))

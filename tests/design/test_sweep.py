@@ -33,6 +33,12 @@ def test_search_comes_near_the_proven_optima_of_ieee14():
         assert (point.status == "optimal") == (point.bound == point.reliability)
 
 
+def test_a_target_costs_no_more_than_the_budget_that_is_known_to_reach_it():
+    (point,) = Study(EXAMPLES / "ieee14.toml", scenarios=SCENARIOS, target=0.8, validation_samples=100).design().points
+    assert point.reliability >= 0.8
+    assert 200 < point.cost_bound <= point.cost < 400
+
+
 @pytest.mark.parametrize("solver", ["highs", "ortools:scip"])
 def test_cuts_close_a_gap_that_search_leaves(solver):
     settings = {"samples": 350, "budgets": [150], "validation_samples": 100, "solver": solver}

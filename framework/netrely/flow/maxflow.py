@@ -1,7 +1,7 @@
 """The `max-flow` evaluator: flows settle what they can, and a solver gets the distinct scenarios that remain."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -49,7 +49,8 @@ class MaxFlowJudge(ProgramJudge):
         tests = (
             (may_accept, True, self._accepts_sinks_outside_cut),
             (may_refuse, False, self._refuses_reachable_sinks),
-            (may_accept, True, self._accepts_greedy_flow),
+            (may_accept, True, partial(self._accepts_greedy_flow, arrays.demand)),
+            (may_accept, True, partial(self._accepts_greedy_flow, -arrays.demand)),
             (not self.requirement, False, self._delivers_too_little),
         )
         works, open_ = np.zeros(len(scenarios), dtype=bool), np.arange(len(scenarios))
@@ -70,10 +71,11 @@ class MaxFlowJudge(ProgramJudge):
     def _refuses_reachable_sinks(self, scenarios: Scenarios) -> Bools:
         return ~self._accepts(~self._unlimited.deliver(scenarios).short[:, self.transport.arrays.sinks.nodes])
 
-    def _accepts_greedy_flow(self, scenarios: Scenarios) -> Bools:
+    def _accepts_greedy_flow(self, rank: Floats, scenarios: Scenarios) -> Bools:
+        """Serving small sinks first suits a count of them, and large ones first a share of demand."""
         lenient = self.transport.lenient
         sinks = lenient.arrays.sinks
-        unmet = lenient.flows(scenarios, order=np.argsort(lenient.arrays.demand, kind="stable")).unmet[:, sinks.nodes]
+        unmet = lenient.flows(scenarios, order=np.argsort(rank, kind="stable")).unmet[:, sinks.nodes]
         return self._accepts(1 - unmet / sinks.demand if self.system.logic.divisible else unmet == 0)
 
     def _delivers_too_little(self, scenarios: Scenarios) -> Bools:

@@ -81,11 +81,7 @@ class Diver:
             dropped = np.zeros_like(on)
             if undecided.any():
                 dropped = undecided & (relaxed.claimed <= np.quantile(relaxed.claimed[undecided], share))
-            free = region.free & ~on
-            if self.pool.sure + self.pool.worth[on | (free & ~dropped)].sum() < (self.goal.needed or 0.0):
-                on |= undecided & (relaxed.claimed >= relaxed.claimed[undecided].max())  # a target cannot spare them
-                dropped = on
-            region, last = replace(region, on=on, free=free & ~dropped), relaxed
+            region, last = replace(region, on=on, free=region.free & ~on & ~dropped), relaxed
             if (relaxed := self.relax(region)) is None:
                 self.best.offer(last.levers)
         if relaxed:

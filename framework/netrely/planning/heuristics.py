@@ -51,9 +51,10 @@ class Heuristics:
 
     def run(self) -> None:
         """Offer the incumbent ever better designs."""
-        if not self._done:
+        dives = self.goal.needed is None  # giving scenarios up suits a budget; a target would be left with the dearest
+        if dives and not self._done:
             self._dive()
-        for improve in (self._dive_again, self._solve_neighbourhoods, self._anneal):
+        for improve in (*[self._dive_again] * dives, self._solve_neighbourhoods, self._anneal):
             if not self._done and not (self.best.served[0] and is_small(self.pool, self.region, self.goal, self.best)):
                 improve()
 
@@ -67,7 +68,7 @@ class Heuristics:
 
     def _dive(self) -> None:
         pool, region = self.pool, self.region
-        if self.goal.needed is not None or not 0 < pool.levers.whole.sum() <= FEW_WHOLE:
+        if not 0 < pool.levers.whole.sum() <= FEW_WHOLE:
             self._diver.dive(region, self.root, _DROPPED_SHARE)
             return
         # The LP says little about builds. A MILP over the weightiest scenarios chooses a few of them better and sooner.
@@ -119,7 +120,7 @@ class Heuristics:
                 break
             before, chosen = self.best.value, self.best.levers[whole]
             solve_region(self.pool, self.solver, self._neighbourhood(random), self.goal, self.best, _MILP_ROUNDS)
-            if not np.array_equal(self.best.levers[whole], chosen):
+            if self.goal.needed is None and not np.array_equal(self.best.levers[whole], chosen):
                 self._dive_holding(self.best.levers)
             failures = 0 if self.best.value > before else failures + 1
 

@@ -21,6 +21,8 @@ from netrely.planning.problem import DesignProblem
 from netrely.protocols.design import DesignMethod, Planner, Proposal
 from netrely.solving import solve
 
+_BISECTIONS = 7
+
 
 class Search(DesignMethod):
     """Quick, deterministic and near-optimal, with a proven bound. Small studies are solved to optimality."""
@@ -55,11 +57,11 @@ class SearchPlanner(Planner):
 
     def _solve(self, goal: Goal, best: Incumbent, bound: float) -> Proposal:
         if not best.meets(bound):
-            bound = min(bound, max(self._improve(goal, best), best.value))
+            bound = min(bound, max(self._improve(goal, best, self._proves), best.value))
         timed_out = goal.expired and not best.meets(bound)
         return goal.proposal(self._units, self._units.amounts(best.levers), bound, timed_out)
 
-    def _improve(self, goal: Goal, best: Incumbent) -> float:
+    def _improve(self, goal: Goal, best: Incumbent, proves: bool) -> float:
         """Raise the incumbent's value, and return a bound on any better design's."""
         pool, region = self.pool, Region.whole(self.pool, goal.budget)
         if (bare := self._bare_design) is not None:
@@ -73,18 +75,37 @@ class SearchPlanner(Planner):
         if root is None:  # no budget for even the intact network, unless the incumbent shows the solver wrong
             return math.inf if bound == -math.inf and best.served[0] else bound
         best.offer(root.levers)
+        if goal.needed is not None and not is_small(pool, region, goal, best):
+            bound = min(bound, self._bisect(goal, goal.needed, best, -bound))
         if len(pool) <= FEW_SCENARIOS:
             Heuristics(pool, self._solver, goal, best, region, root).run()
         elif not best.meets(bound):
             self._improve_merged(goal, best)
         if best.meets(bound):
             return bound
-        if self._proves or is_small(pool, region, goal, best):
+        if proves or is_small(pool, region, goal, best):
             return min(bound, solve_region(pool, self._solver, region, goal, best))
         # The cuts found since, and what a better design could not spare, tighten the LP.
         program = Master(pool, region, goal, best.needed).program.relaxed()
         tighter = solve(self._solver, program, time_limit=goal.seconds).bound
         return bound if tighter is None else min(bound, tighter)
+
+    def _bisect(self, goal: Goal, needed: float, best: Incumbent, least: float) -> float:
+        """Search at budgets between the least that a target can cost and the incumbent's cost. Returns a bound."""
+        too_little, start = least, np.zeros(len(self.pool.levers))
+        for _ in range(_BISECTIONS):
+            if goal.expired or best.cost <= too_little * 1.01:
+                break
+            # Until a design is found, the incumbent buys everything, and the LP's cost is the better guide.
+            budget = min((too_little + best.cost) / 2, max(1.5 * too_little, 1e-3 * best.cost))
+            probe = Goal(budget, deadline=goal.deadline)
+            found = Incumbent(self.pool, probe, start)
+            if max(self._improve(probe, found, proves=False), found.worth) < needed - 1e-5:
+                least = probe.budget
+            if found.worth < needed:
+                too_little, start = probe.budget, found.levers
+            best.offer(found.levers)
+        return -least
 
     def _improve_merged(self, goal: Goal, best: Incumbent) -> None:
         """Search among one scenario for each class that the known cuts cannot tell apart, then learn what does."""
