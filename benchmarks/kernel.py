@@ -87,12 +87,9 @@ def peer_seconds(system: netrely.System, graph: BusGraph, solve: Callable[[np.nd
 
 def own_seconds(system: netrely.System, samples: int, workers: int) -> float:
     """The whole of `netrely.measure` for each scenario, with set-up and sampling."""
-    times = []
-    for _ in range(3):
-        began = time.perf_counter()
-        netrely.measure(system, samples=samples, workers=workers)
-        times.append(time.perf_counter() - began)
-    return min(times) / samples
+    began = time.perf_counter()
+    netrely.measure(system, samples=samples, workers=workers)
+    return (time.perf_counter() - began) / samples
 
 
 def peak_megabytes(case: tuple[str, float, float], samples: int) -> float:
@@ -109,8 +106,10 @@ def main() -> None:
     for case in CASES:
         system = failing_grid(*case)
         graph = BusGraph(system)
-        samples = int(4 / own_seconds(system, 50_000 if len(graph.tails) > 1000 else 2_000_000, 1))
-        one, two = own_seconds(system, samples, 1), own_seconds(system, samples, 2)
+        netrely.measure(system, samples=1)  # loads the kernels
+        samples = int(2.5 / own_seconds(system, 50_000 if len(graph.tails) > 1000 else 2_000_000, 1))
+        # In turns, so that a slow spell of the machine hits both alike.
+        one, two = np.min([[own_seconds(system, samples, workers) for workers in (1, 2)] for _ in range(6)], axis=0)
         flows = peer_seconds(system, graph, graph.max_flow(), 2_000_000 // len(graph.tails))
         lp = peer_seconds(system, graph, graph.lp(), 3 + 5_000 // len(graph.tails))
         print(f"| {case[0]} | {one * 1e6:.3g} | {flows / one:.0f} | {lp / one:,.0f} | {one / two:.2f} |", flush=True)

@@ -67,8 +67,8 @@ def overfitting_notices(points: Sequence[DesignPoint], samples: int) -> list[str
     helpful = float(f"{samples * max(excess**2, 2):.1g}")  # the bias falls about as the square root of the samples
     return [
         f"On fresh scenarios, the validated reliability is up to {100 * drop:.2g} points below the in-sample one "
-        f"(budgets {listing(f'{budget:g}' for budget in drops)}): the designs are fitted to their {samples:,} "
-        f"scenarios. Trust the validated figure, and design on about {helpful:,.0f} scenarios to close the gap."
+        f"(budgets {listing(f'{budget:g}' for budget in drops)}): their {samples:,} scenarios flatter the "
+        f"designs. Trust the validated figure, and design on about {helpful:,.0f} scenarios to close the gap."
     ]
 
 
