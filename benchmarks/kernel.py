@@ -107,9 +107,9 @@ def main() -> None:
         system = failing_grid(*case)
         graph = BusGraph(system)
         netrely.measure(system, samples=1)  # loads the kernels
-        samples = int(2.5 / own_seconds(system, 50_000 if len(graph.tails) > 1000 else 2_000_000, 1))
+        samples = int(6 / own_seconds(system, 50_000 if len(graph.tails) > 1000 else 2_000_000, 1))
         # In turns, so that a slow spell of the machine hits both alike.
-        one, two = np.min([[own_seconds(system, samples, workers) for workers in (1, 2)] for _ in range(6)], axis=0)
+        one, two = np.min([[own_seconds(system, samples, workers) for workers in (1, 2)] for _ in range(4)], axis=0)
         flows = peer_seconds(system, graph, graph.max_flow(), 2_000_000 // len(graph.tails))
         lp = peer_seconds(system, graph, graph.lp(), 3 + 5_000 // len(graph.tails))
         print(f"| {case[0]} | {one * 1e6:.3g} | {flows / one:.0f} | {lp / one:,.0f} | {one / two:.2f} |", flush=True)
