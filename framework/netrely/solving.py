@@ -24,11 +24,7 @@ def solve(
     check_interrupt()
     if time_limit is not None and time_limit <= 0:
         return Solution("time-limit")
-    return checked(solver, program, solver.solve(program, time_limit=time_limit, gap=gap, start=start, lazy=lazy))
-
-
-def checked(solver: Solver, program: Program, solution: Solution) -> Solution:
-    """The solution, if its point satisfies the program."""
+    solution = solver.solve(program, time_limit=time_limit, gap=gap, start=start, lazy=lazy)
     name = type(solver).__name__
     if solution.point is None:
         if solution.status == "optimal":

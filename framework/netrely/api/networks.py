@@ -50,7 +50,7 @@ def inspect(
         verdicts, cuts = judge.assess(INTACT), short_cuts(transport)
         shortfall = (transport.shortfall(INTACT) if verdicts.shortfall is None else verdicts.shortfall)[0]
         works, can_fail, record = bool(verdicts.works[0]), len(system.models), provenance(system, None)
-        notices += [*intact_notices(judge), *judge.notices]
+        notices += [*([] if works else [_why_not(judge, cuts)]), *judge.notices]
     else:
         notices.append("The network has no sink, so it cannot be measured. Give a node a demand.")
     return Inspection(
@@ -71,11 +71,15 @@ def intact_notices(judge: Judge) -> list[str]:
     """Why the system does not work with nothing failed, if it does not."""
     if judge.assess(INTACT).works[0]:
         return []
-    if cuts := short_cuts(Transport.of(judge.system)):
+    return [_why_not(judge, short_cuts(Transport.of(judge.system)))]
+
+
+def _why_not(judge: Judge, cuts: tuple[ShortCut, ...]) -> str:
+    if cuts:
         others = f" {len(cuts) - 1:,} more cuts are short; `netrely inspect` lists them." if len(cuts) > 1 else ""
-        return [f"The intact network cannot serve its demand: {cuts[0]}.{others}"]
+        return f"The intact network cannot serve its demand: {cuts[0]}.{others}"
     reason = "its lower bounds or its logic" if judge.transport_model else "the evaluator's further laws"
-    return [f"The intact network has the capacity for its demand, but does not work because of {reason}."]
+    return f"The intact network has the capacity for its demand, but does not work because of {reason}."
 
 
 def _recognise(source: object) -> Importer:

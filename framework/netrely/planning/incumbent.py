@@ -24,19 +24,18 @@ class Incumbent:
         self.value, self.worth, self.cost = -math.inf, 0.0, math.inf
         self.offer(start)
 
-    def offer(self, levers: Floats) -> bool:
-        """Keep this design if it is better, or as good and cheaper. Returns whether the value rose."""
+    def offer(self, levers: Floats) -> None:
+        """Keep this design if it is better, or as good and cheaper."""
         pool = self._pool
         levers = pool.levers.of(pool.levers.units.amounts(levers))
         cost = pool.levers.cost(levers)
         if self._goal.value(math.inf, cost) < max(self.value, -1e300):
-            return False
+            return
         served = pool.serves(levers)
         worth = pool.sure + float(pool.worth[served].sum())
-        value, before = self._goal.value(worth, cost), self.value
-        if value > before or (value == before and cost < self.cost):
+        value = self._goal.value(worth, cost)
+        if value > self.value or (value == self.value and cost < self.cost):
             self.levers, self.served, self.value, self.worth, self.cost = levers, served, value, worth, cost
-        return value > before + 1e-7
 
     @property
     def needed(self) -> float:

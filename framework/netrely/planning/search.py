@@ -8,7 +8,7 @@ import numpy as np
 
 from netrely.arrays import Floats
 from netrely.planning.branching import solve_region
-from netrely.planning.covering import Covering
+from netrely.planning.covering import TIGHT, Covering
 from netrely.planning.diving import Diver
 from netrely.planning.extensive import ExtensivePlanner
 from netrely.planning.goal import Goal
@@ -113,12 +113,13 @@ class SearchPlanner(Planner):
         leader, region = Incumbent(merged, goal, best.levers), Region.whole(merged, goal.budget)
         if root := Diver(merged, self._solver, goal, leader).settle(region):
             Heuristics(merged, self._solver, goal, leader, region, root).run()
-        claimed = pool.slack(leader.levers) > -1e-7
+        claimed = pool.slack(leader.levers) > -TIGHT
         pool.separate(leader.levers, np.ones_like(claimed))
         best.offer(leader.levers)
         # The other members of a class may need a little more, which is bought if the budget allows.
         cover = cheapest_cover(pool, self._solver, holding_whole(pool, leader.levers, claimed), goal.deadline)
-        best.offer(leader.levers if cover is None else cover)
+        if cover is not None:
+            best.offer(cover)
 
     @cached_property
     def _bare_design(self) -> Floats | None:

@@ -37,6 +37,7 @@ class Designer:
     def __init__(self, problem: DesignProblem, method: DesignMethod) -> None:
         self._clock = time.perf_counter()
         self._problem, self._method, self._planner = problem, method, method.start(problem)
+        self._units = Units(problem)
         self._trimmer = Trimmer(problem, self._planner.pool if isinstance(self._planner, SearchPlanner) else None)
 
     def most_reliable(self, budget: float, start: Floats) -> Found:
@@ -47,7 +48,7 @@ class Designer:
         if cost > budget * (1 + 1e-5) + 1e-9:
             raise PluginError(f"{type(self._method).__name__} spent {cost:g} of a budget of {budget:g}")
         # The solver's tolerance let it overspend: take that back, and let the evaluator say what it costs.
-        whole = Units(self._problem).whole
+        whole = self._units.whole
         fixed = self._problem.cost(amounts * whole)
         kept = start if fixed > budget else np.where(whole, amounts, amounts * (budget - fixed) / (cost - fixed))
         return self._finish(replace(found.proposal, amounts=kept))
@@ -57,8 +58,7 @@ class Designer:
         return None if proposal is None else self._finish(proposal)
 
     def _finish(self, proposal: Proposal) -> Found:
-        problem, amounts = self._problem, np.asarray(proposal.amounts, dtype=float)
-        units = Units(problem)
+        problem, units, amounts = self._problem, self._units, np.asarray(proposal.amounts, dtype=float)
         if amounts.shape != problem.limits.shape or not np.allclose(units.amounts(units.levers(amounts)), amounts):
             raise PluginError(f"{type(self._method).__name__} proposed amounts that the decisions do not allow")
         seconds = max(self._method.time_limit / 4, _LEAST_TRIMMING_TIME)

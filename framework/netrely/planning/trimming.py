@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Trimmer:
         if not amounts.any():
             return amounts
         served = problem.works(amounts)
-        if not problem.scenarios.weights[served].any() or problem.works(np.zeros_like(amounts))[served].all():
+        if not problem.scenarios.weights[served].any() or self._served_for_nothing[served].all():
             return np.zeros_like(amounts)
         free = self._units.prices == 0
         # What costs nothing has no say in the first pass, so a second buys as little of it as it can.
@@ -44,6 +45,10 @@ class Trimmer:
             if problem.cost(trimmed) <= problem.cost(amounts) * (1 + 1e-11) and problem.works(trimmed)[served].all():
                 amounts = trimmed
         return amounts
+
+    @cached_property
+    def _served_for_nothing(self) -> Bools:
+        return self._problem.works(np.zeros_like(self._problem.limits))
 
     def _cover(self, amounts: Floats, served: Bools, prices: Floats, upper: Floats, deadline: float) -> Floats | None:
         """The levers up to `upper` that serve these scenarios at the least of these prices."""
