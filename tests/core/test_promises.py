@@ -1,22 +1,52 @@
-"""What a release promised: its public names, and the files that it wrote."""
+"""What a release promised: its public names and signatures, the programs in its manual, and the files that it wrote."""
 
 import importlib
 import json
+import shutil
+import subprocess
+import sys
 
 import pytest
 
 import netrely
 from oracles import ROOT
+from signatures import breaks, public_signatures
 
 STORED = ROOT / "tests" / "stored"
 NAMES = json.loads((STORED / "public_names.json").read_text())
 
 
 @pytest.mark.parametrize("module", NAMES)
-def test_the_public_names_are_the_promised_ones(module):
+def test_the_promised_names_are_still_public(module):
     loaded = importlib.import_module(module)
-    assert sorted(loaded.__all__) == NAMES[module]
-    assert all(hasattr(loaded, name) for name in NAMES[module])
+    assert set(NAMES[module]) <= set(loaded.__all__)
+    assert all(hasattr(loaded, name) for name in loaded.__all__)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/signatures.json")), ids=lambda path: path.parent.name)
+def test_a_releases_signatures_still_hold(path):
+    promised, present = json.loads(path.read_text()), public_signatures(NAMES)
+    faults = {name: breaks(old, present[name]) if name in present else ["gone"] for name, old in promised.items()}
+    assert {name: found for name, found in faults.items() if found} == {}
+
+
+def test_a_changed_signature_is_noticed():
+    old = {"parameters": [["a", "POSITIONAL_OR_KEYWORD", "required"], ["b", "KEYWORD_ONLY", "1"]]}
+    new = {
+        "parameters": [["c", "POSITIONAL_OR_KEYWORD", "required"], *old["parameters"][:1], ["b", "KEYWORD_ONLY", "2"]]
+    }
+    assert breaks(old, old) == []
+    assert len(breaks(old, new)) == 3
+
+
+@pytest.mark.parametrize("page", sorted(STORED.glob("*/pages/*.txt")), ids=lambda page: page.stem)
+def test_the_programs_in_a_releases_manual_still_run(page, tmp_path):
+    shutil.copytree(page.parent.parent / "examples", tmp_path / "examples")
+    shutil.copy(page, tmp_path / "page.py")
+    done = subprocess.run(
+        [sys.executable, "-X", "utf8", "page.py"], cwd=tmp_path, capture_output=True, encoding="utf-8"
+    )
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("format-*/*.json")), ids=lambda path: path.name)
