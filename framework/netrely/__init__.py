@@ -10,9 +10,10 @@ from netrely.api.designing import compare, design
 from netrely.api.formulations import formulation
 from netrely.api.measuring import measure, sample
 from netrely.api.networks import inspect, read_network
-from netrely.components import Edge, Node
-from netrely.errors import InputError, NetrelyError, PluginError, SolverError
-from netrely.network import Network
+from netrely.model.components import Edge, Node
+from netrely.model.network import Network
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
 from netrely.registry import register_plugin
 from netrely.report import write_report
 from netrely.results.adequacy import AdequacyResult, OutageResult
@@ -22,9 +23,8 @@ from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
 from netrely.results.lifetime import LifetimeResult
 from netrely.results.reliability import Inspection, ReliabilityResult
-from netrely.scenarios import Scenarios
 from netrely.study.study import Study
-from netrely.system import System
+from netrely.support.errors import InputError, NetrelyError, PluginError, SolverError
 from netrely.tables import (
     failures_from_table,
     network_from_tables,

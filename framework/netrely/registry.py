@@ -15,17 +15,18 @@ from typing import Any, TypeVar
 import pluggy
 
 from netrely import limits
-from netrely.errors import InputError, PluginError, listing, located, suggest
 from netrely.hookspecs import Hooks, Provider
-from netrely.options import Plugin
-from netrely.protocols.design import DesignMethod, DesignSpace
+from netrely.model.failure import FailureModel
+from netrely.model.logic import Logic
+from netrely.planning.method import DesignMethod
 from netrely.protocols.evaluator import Evaluator
-from netrely.protocols.failure import FailureModel
 from netrely.protocols.importer import Importer
-from netrely.protocols.logic import Logic
 from netrely.protocols.measure import Measure
 from netrely.protocols.sampling import Sampling
-from netrely.protocols.solver import Solver
+from netrely.protocols.space import DesignSpace
+from netrely.solving.solver import Solver
+from netrely.support.errors import InputError, PluginError, listing, located, suggest
+from netrely.support.options import Plugin
 
 P = TypeVar("P", bound=Plugin)
 Spec = str | Mapping[str, Any]

@@ -10,7 +10,7 @@ import pytest
 import netrely
 from netrely import Edge, InputError, Network, Node, System
 from netrely.cli import main
-from netrely.files import digest
+from netrely.support.files import digest
 from netrely.tables import read_table, write_table
 from netrely_plugins.failures import Exponential, Probability
 from netrely_plugins.measures import Reliability

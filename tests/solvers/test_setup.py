@@ -10,8 +10,8 @@ import highspy
 import pyomo.environ as pyo
 import pytest
 
-from netrely.interrupts import watch
 from netrely.plugin import Capabilities, InputError
+from netrely.support.interrupts import watch
 from netrely_plugins.solvers import Highs, OrTools, Pyomo, SciPy, to_mps, to_pyomo
 from solvers.programs import INF, backends, brute_force, dense, hard, knapsack, named, small
 

@@ -2,9 +2,9 @@ import math
 
 import pytest
 
-from netrely.components import Edge, Node
-from netrely.errors import InputError
-from netrely.network import Network
+from netrely.model.components import Edge, Node
+from netrely.model.network import Network
+from netrely.support.errors import InputError
 from netrely.tables import failures_from_table
 from netrely_plugins.failures import Exponential, Probability, Repairable, SciPy, Weibull
 

@@ -2,9 +2,9 @@ import math
 
 import pytest
 
-from netrely.components import Edge, Node
-from netrely.errors import InputError
-from netrely.network import Network
+from netrely.model.components import Edge, Node
+from netrely.model.network import Network
+from netrely.support.errors import InputError
 from netrely.tables import network_from_tables, network_to_tables, with_table, write_table
 
 NODES = [{"id": "a", "supply": 5}, {"id": "b", "demand": 3}]

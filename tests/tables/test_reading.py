@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from netrely import limits
-from netrely.errors import InputError
+from netrely.support.errors import InputError
 from netrely.tables import network_from_tables, read_table, write_table
 
 seeded = settings(derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])

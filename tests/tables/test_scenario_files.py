@@ -5,11 +5,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from netrely.components import Edge, Node
-from netrely.errors import InputError
-from netrely.network import Network
-from netrely.scenarios import Scenarios
-from netrely.system import System
+from netrely.model.components import Edge, Node
+from netrely.model.network import Network
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
+from netrely.support.errors import InputError
 from netrely.tables import read_scenarios, write_scenarios
 from netrely_plugins.failures import Probability
 

@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 from netrely import limits
-from netrely.errors import InputError
+from netrely.support.errors import InputError
 from netrely.tables import network_from_tables, read_table
 
 openpyxl = pytest.importorskip("openpyxl")

@@ -18,21 +18,21 @@ from netrely.api.settings import (
     open_executor,
     resolve,
 )
-from netrely.errors import InputError
 from netrely.estimation.sampling import FixedScenarios
 from netrely.flow.maxflow import MaxFlow
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System, independent_probabilities
+from netrely.planning.method import DesignMethod
 from netrely.planning.problem import DesignProblem
 from netrely.planning.saving import SavedSweep, fingerprint
 from netrely.planning.sweep import Sweep
 from netrely.planning.validation import FreshScenarios, Validator, overfitting_notices
-from netrely.protocols.design import DesignMethod
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.sampling import DEFAULT_SAMPLES, Progress, Sampling
-from netrely.protocols.solver import Solver
 from netrely.registry import Spec
 from netrely.results.design import Comparison, Design, DesignPoint, DesignResult
-from netrely.scenarios import Scenarios
-from netrely.system import System, independent_probabilities
+from netrely.solving.solver import Solver
+from netrely.support.errors import InputError
 from netrely.tables import TableSource
 
 

@@ -5,15 +5,15 @@ from collections.abc import Iterable
 from typing import Literal
 
 from netrely.api.settings import Spaces, choose_judge, choose_spaces
-from netrely.errors import InputError, suggest
 from netrely.flow.feasibility import feasibility_program
 from netrely.flow.maxflow import MaxFlow
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
 from netrely.planning.extensive import extensive_form
 from netrely.planning.goal import Goal
 from netrely.planning.problem import DesignProblem, Units
-from netrely.program import Program
-from netrely.scenarios import Scenarios
-from netrely.system import System
+from netrely.solving.program import Program
+from netrely.support.errors import InputError, suggest
 
 
 def formulation(

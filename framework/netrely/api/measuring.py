@@ -6,17 +6,17 @@ from typing import Any, Literal, TypeVar, overload
 from netrely.api.networks import intact_notices
 from netrely.api.provenance import provenance
 from netrely.api.settings import choose_judge, choose_sampling, held_scenarios, open_executor, resolve
-from netrely.errors import InputError
 from netrely.estimation.sampling import FixedScenarios
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.measure import Measure
 from netrely.protocols.sampling import Progress, Run, Sampling
-from netrely.protocols.solver import Solver
 from netrely.registry import Spec
 from netrely.results.base import Result
 from netrely.results.reliability import ReliabilityResult
-from netrely.scenarios import Scenarios
-from netrely.system import System
+from netrely.solving.solver import Solver
+from netrely.support.errors import InputError
 from netrely.tables import TableSource
 
 R = TypeVar("R", bound=Result)

@@ -7,17 +7,17 @@ from pathlib import Path
 
 from netrely.api.provenance import provenance, versions
 from netrely.api.settings import choose_judge, resolve
-from netrely.errors import InputError, PluginError, expect, listing, located
-from netrely.files import check_file, digest
 from netrely.flow.diagnosis import INTACT, short_cuts
 from netrely.flow.transport import Transport
-from netrely.network import Network
+from netrely.model.network import Network
+from netrely.model.system import System
 from netrely.protocols.evaluator import Evaluator, Judge
 from netrely.protocols.importer import Importer
-from netrely.protocols.solver import Solver
 from netrely.registry import Spec, registry
 from netrely.results.reliability import Inspection, ShortCut
-from netrely.system import System
+from netrely.solving.solver import Solver
+from netrely.support.errors import InputError, PluginError, expect, listing, located
+from netrely.support.files import check_file, digest
 
 
 def read_network(source: object, format: Importer | Spec | None = None) -> Network:

@@ -6,9 +6,9 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from netrely.files import digests
-from netrely.options import Plugin
-from netrely.system import System
+from netrely.model.system import System
+from netrely.support.files import digests
+from netrely.support.options import Plugin
 
 _PACKAGES = ("netrely", "numpy", "scipy", "numba", "highspy", "ortools", "pyomo")
 _MOST_MODELS = 20

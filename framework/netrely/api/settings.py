@@ -7,18 +7,19 @@ from numbers import Integral
 from typing import Any
 
 from netrely import limits
-from netrely.errors import InputError
 from netrely.estimation.sampling import FixedScenarios, MonteCarlo
 from netrely.estimation.threads import Threads
 from netrely.flow.maxflow import MaxFlow
-from netrely.options import Plugin
-from netrely.protocols.design import DesignSpace
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System, renumbered
+from netrely.protocols.blocks import Executor
 from netrely.protocols.evaluator import Evaluator, Judge
-from netrely.protocols.sampling import Executor, Sampling
-from netrely.protocols.solver import Solver
+from netrely.protocols.sampling import Sampling
+from netrely.protocols.space import DesignSpace
 from netrely.registry import Spec, registry
-from netrely.scenarios import Scenarios
-from netrely.system import System, renumbered
+from netrely.solving.solver import Solver
+from netrely.support.errors import InputError
+from netrely.support.options import Plugin
 from netrely.tables import TableSource, read_scenarios
 
 DEFAULT_SOLVER = "highs"

@@ -2,7 +2,7 @@
 
 import sys
 
-from netrely.errors import InputError, NetrelyError
+from netrely.support.errors import InputError, NetrelyError
 
 BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
 

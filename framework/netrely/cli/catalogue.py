@@ -4,10 +4,10 @@ import time
 from typing import Any
 
 from netrely.api.provenance import versions
-from netrely.errors import NetrelyError
-from netrely.protocols.solver import Solver
 from netrely.registry import registry
 from netrely.results.base import Result, Row
+from netrely.solving.solver import Solver
+from netrely.support.errors import NetrelyError
 
 
 class Catalogue(Result):

@@ -12,11 +12,11 @@ from netrely import __version__
 from netrely.api import networks
 from netrely.cli import flags
 from netrely.cli.console import Destination, leave_interrupted, working
-from netrely.errors import InputError, located
 from netrely.results.design import DesignResult
 from netrely.results.reliability import SampleFile
 from netrely.study.reading import OVERRIDES
 from netrely.study.study import Study
+from netrely.support.errors import InputError, located
 from netrely.tables import write_scenarios
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)

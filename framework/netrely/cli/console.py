@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from netrely.cli import INTERRUPTED
-from netrely.errors import InputError
-from netrely.network import Network
+from netrely.model.network import Network
 from netrely.protocols.sampling import Progress
 from netrely.results.base import Result
 from netrely.results.display import cell_text
+from netrely.support.errors import InputError
 
 
 @dataclass(frozen=True)

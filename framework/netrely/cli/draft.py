@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from netrely.api.networks import read_network
-from netrely.components import Node
-from netrely.errors import InputError
-from netrely.network import Network
+from netrely.model.components import Node
+from netrely.model.network import Network
+from netrely.support.errors import InputError
 from netrely.tables import network_from_tables
 
 _MOST_KINDS = 12

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from netrely.errors import InputError
 from netrely.study.reading import OVERRIDES
+from netrely.support.errors import InputError
 
 _SHARED = (*OVERRIDES, "workers", "scheduler")
 

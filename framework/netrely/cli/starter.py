@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from netrely.cli.draft import draft_study
-from netrely.errors import InputError, nearest
-from netrely.files import write_atomically
 from netrely.results.display import cell_text
+from netrely.support.errors import InputError, nearest
+from netrely.support.files import write_atomically
 
 _FIRST_EXAMPLE = "pump"
 

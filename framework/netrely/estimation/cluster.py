@@ -18,8 +18,8 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from netrely import interrupts
-from netrely.errors import InputError, NetrelyError, PluginError, listing
+from netrely.support import interrupts
+from netrely.support.errors import InputError, NetrelyError, PluginError, listing
 
 try:
     import cloudpickle

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from netrely.arrays import Floats, Ints
-from netrely.jit import lean_kernel
+from netrely.support.jit import lean_kernel
+from netrely.support.types import Floats, Ints
 
 BLOCK = 1024
 """Scenarios that share one stream for each event. Changing it would change every sampled result."""

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import field_validator
 
-from netrely.errors import InputError
 from netrely.estimation.streams import Streams
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
+from netrely.protocols.blocks import Blocks, Schedule
 from netrely.protocols.evaluator import Judge
-from netrely.protocols.sampling import Blocks, Sampling, Schedule
-from netrely.scenarios import Scenarios
-from netrely.system import System
+from netrely.protocols.sampling import Sampling
+from netrely.support.errors import InputError
 
 _FIXED_BLOCK = 2**14
 

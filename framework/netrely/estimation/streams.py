@@ -7,11 +7,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from netrely.arrays import Floats, Ints
-from netrely.errors import PluginError
-from netrely.protocols.failure import JointModel
-from netrely.scenarios import Scenarios
-from netrely.system import System, independent_probabilities
+from netrely.model.failure import JointModel
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System, independent_probabilities
+from netrely.support.errors import PluginError
+from netrely.support.types import Floats, Ints
 
 
 class Streams:

@@ -7,8 +7,9 @@ from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from netrely import interrupts, limits
-from netrely.errors import InputError
+from netrely import limits
+from netrely.support import interrupts
+from netrely.support.errors import InputError
 
 T = TypeVar("T")
 

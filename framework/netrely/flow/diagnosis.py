@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from netrely.arrays import Ints
 from netrely.flow.transport import Transport
+from netrely.model.scenarios import Scenarios
 from netrely.results.reliability import ShortCut
-from netrely.scenarios import Scenarios
+from netrely.support.types import Ints
 
 INTACT = Scenarios.from_lists([[]])
 _MOST_CUTS = 1_000

@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from netrely.arrays import SERVED_TOLERANCE, Bools, Floats
-from netrely.errors import InputError, SolverError
 from netrely.flow.formulation import ScenarioColumns, add_scenarios
 from netrely.flow.judge import TransportJudge
-from netrely.options import Positive
-from netrely.program import Program, ProgramBuilder
+from netrely.model.arrays import SERVED_TOLERANCE
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
 from netrely.protocols.evaluator import Evaluator, Judge, Verdicts
-from netrely.protocols.solver import Solver
-from netrely.scenarios import Scenarios
-from netrely.solving import solve
-from netrely.system import System
+from netrely.solving.checked import solve
+from netrely.solving.program import Program, ProgramBuilder
+from netrely.solving.solver import Solver
+from netrely.support.errors import InputError, SolverError
+from netrely.support.options import Positive
+from netrely.support.types import Bools, Floats
 
 DEFAULT_TIME_LIMIT = 300.0
 _REMEMBERED = 200_000

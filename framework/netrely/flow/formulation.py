@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netrely.arrays import Arrays, Bools, Floats, Ints
-from netrely.program import ProgramBuilder
-from netrely.protocols.logic import Logic
+from netrely.model.arrays import Arrays
+from netrely.model.logic import Logic
+from netrely.solving.program import ProgramBuilder
+from netrely.support.types import Bools, Floats, Ints
 
 NO_COLUMN = -1
 

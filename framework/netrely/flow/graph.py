@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrely.arrays import Arrays, Floats, Ints
-from netrely.scenarios import gather
+from netrely.model.arrays import Arrays
+from netrely.model.scenarios import gather
+from netrely.support.types import Floats, Ints
 
 _BITS = 60
 _MOST_SUPPLY = 4  # totals of demand at one vertex, which keeps its excess within 63 bits

@@ -5,13 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from netrely.arrays import SERVED_TOLERANCE, Bools, Floats
 from netrely.flow.shedding import Shedding, sink_priorities
 from netrely.flow.transport import Transport
+from netrely.model.arrays import SERVED_TOLERANCE
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
 from netrely.protocols.evaluator import Judge, Loss
-from netrely.protocols.solver import Solver
-from netrely.scenarios import Scenarios
-from netrely.system import System
+from netrely.solving.solver import Solver
+from netrely.support.types import Bools, Floats
 
 _OPTIMISTIC = (
     "This is a transport model: it ignores Kirchhoff's voltage law, so for a power grid it is optimistic. "

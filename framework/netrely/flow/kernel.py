@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats, Ints
 from netrely.flow.graph import Graph
-from netrely.jit import kernel, lean_kernel
+from netrely.support.jit import kernel, lean_kernel
+from netrely.support.types import Bools, Floats, Ints
 
 _MEMO_BITS = 15
 _STARVED = 1 << 62

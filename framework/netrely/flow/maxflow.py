@@ -5,15 +5,16 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from netrely.arrays import SERVED_TOLERANCE, Bools, Floats
 from netrely.flow.feasibility import ProgramJudge
 from netrely.flow.transport import Transport
-from netrely.program import ProgramBuilder
+from netrely.model.arrays import SERVED_TOLERANCE
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
 from netrely.protocols.evaluator import Evaluator, Judge, Verdicts
-from netrely.protocols.solver import Solver
-from netrely.scenarios import Scenarios
-from netrely.solving import solve
-from netrely.system import System
+from netrely.solving.checked import solve
+from netrely.solving.program import ProgramBuilder
+from netrely.solving.solver import Solver
+from netrely.support.types import Bools, Floats
 
 _CELLS = 2**20
 

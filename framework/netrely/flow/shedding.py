@@ -11,12 +11,13 @@ from numbers import Real
 
 import numpy as np
 
-from netrely.arrays import SERVED_TOLERANCE, Bools, Floats, Ints
-from netrely.errors import InputError
 from netrely.flow.transport import Delivery, Transport
-from netrely.interrupts import check_interrupt
-from netrely.network import Network
-from netrely.scenarios import Scenarios
+from netrely.model.arrays import SERVED_TOLERANCE
+from netrely.model.network import Network
+from netrely.model.scenarios import Scenarios
+from netrely.support.errors import InputError
+from netrely.support.interrupts import check_interrupt
+from netrely.support.types import Bools, Floats, Ints
 
 _CELLS = 2**18
 

@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from netrely import limits
-from netrely.arrays import SERVED_TOLERANCE, Arrays, Bools, Floats, Ints
-from netrely.errors import InputError
 from netrely.flow.graph import Graph, build_graph, offered, quanta_per_unit, wanted
-from netrely.scenarios import Scenarios
-from netrely.system import System
+from netrely.model.arrays import SERVED_TOLERANCE, Arrays
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
+from netrely.support.errors import InputError
+from netrely.support.types import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from netrely.flow.kernel import Base, Workspace

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats
 from netrely.planning.covering import TIGHT, Cover, Covering
 from netrely.planning.goal import Goal
 from netrely.planning.incumbent import Incumbent, holding_whole
 from netrely.planning.pool import CutPool
-from netrely.protocols.solver import Solver
+from netrely.solving.solver import Solver
+from netrely.support.types import Bools, Floats
 
 _PRICE_DRIFT = 0.01  # a step's change of price, which keeps the walk near the budget
 _STRAYING = 0.15  # the extra price for straying from it

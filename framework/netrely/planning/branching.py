@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats
-from netrely.errors import SolverError
 from netrely.planning.goal import Goal
 from netrely.planning.incumbent import Incumbent, cheapest_cover, holding_whole
 from netrely.planning.master import Master, Region
 from netrely.planning.pool import CutPool
-from netrely.program import Rows
-from netrely.protocols.solver import Solver
-from netrely.solving import solve
+from netrely.solving.checked import solve
+from netrely.solving.program import Rows
+from netrely.solving.solver import Solver
+from netrely.support.errors import SolverError
+from netrely.support.types import Bools, Floats
 
 
 def solve_region(

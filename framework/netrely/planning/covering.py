@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats, Ints
 from netrely.planning.pool import CutPool
-from netrely.program import ProgramBuilder, Rows
-from netrely.protocols.solver import Solver
+from netrely.solving.program import ProgramBuilder, Rows
+from netrely.solving.solver import Solver
+from netrely.support.types import Bools, Floats, Ints
 
 TIGHT = 1e-7
 

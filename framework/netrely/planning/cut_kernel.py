@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrely.arrays import Floats, Ints
-from netrely.jit import kernel, lean_kernel
+from netrely.support.jit import kernel, lean_kernel
+from netrely.support.types import Floats, Ints
 
 
 class Inlets(NamedTuple):

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats
 from netrely.planning.goal import Goal
 from netrely.planning.incumbent import Incumbent
 from netrely.planning.master import Master, Region
 from netrely.planning.pool import CutPool
-from netrely.protocols.solver import Solver
-from netrely.solving import solve
+from netrely.solving.checked import solve
+from netrely.solving.solver import Solver
+from netrely.support.types import Bools, Floats
 
 _FRACTION = 1e-6
 _MOST_ROUNDS = 10

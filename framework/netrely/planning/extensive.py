@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats, Ints
-from netrely.errors import InputError, SolverError
 from netrely.flow.formulation import NO_COLUMN, Changes, add_scenarios
 from netrely.planning.goal import Goal
+from netrely.planning.method import DesignMethod, Planner, Proposal
 from netrely.planning.problem import DesignProblem, Units
-from netrely.program import Program, ProgramBuilder, Solution
-from netrely.protocols.design import DesignMethod, Planner, Proposal
-from netrely.solving import solve
+from netrely.solving.checked import solve
+from netrely.solving.program import Program, ProgramBuilder, Solution
+from netrely.support.errors import InputError, SolverError
+from netrely.support.types import Bools, Floats, Ints
 
 _MOST_CELLS = 20_000_000
 

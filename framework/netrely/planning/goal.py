@@ -4,10 +4,10 @@ import math
 import time
 from dataclasses import dataclass
 
-from netrely.arrays import Floats, Ints
+from netrely.planning.method import DesignMethod, Proposal
 from netrely.planning.problem import Units, affordable
-from netrely.program import ProgramBuilder
-from netrely.protocols.design import DesignMethod, Proposal
+from netrely.solving.program import ProgramBuilder
+from netrely.support.types import Floats, Ints
 
 
 @dataclass(frozen=True)

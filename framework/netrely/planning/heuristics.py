@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netrely.arrays import Floats
 from netrely.planning.annealing import Annealer
 from netrely.planning.branching import solve_region
 from netrely.planning.diving import Diver, Relaxed
@@ -15,7 +14,8 @@ from netrely.planning.goal import Goal
 from netrely.planning.incumbent import Incumbent
 from netrely.planning.master import Master, Region
 from netrely.planning.pool import CutPool
-from netrely.protocols.solver import Solver
+from netrely.solving.solver import Solver
+from netrely.support.types import Floats
 
 FEW_SCENARIOS = 1_000
 FEW_WHOLE = 40

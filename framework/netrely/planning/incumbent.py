@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats
 from netrely.planning.goal import Goal
 from netrely.planning.master import Master, Region
 from netrely.planning.pool import CutPool
-from netrely.protocols.solver import Solver
-from netrely.solving import solve
+from netrely.solving.checked import solve
+from netrely.solving.solver import Solver
+from netrely.support.types import Bools, Floats
 
 _MOST_ROUNDS = 200
 

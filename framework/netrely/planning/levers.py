@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netrely.arrays import SERVED_TOLERANCE, Floats, Ints
 from netrely.flow.transport import Transport
+from netrely.model.arrays import SERVED_TOLERANCE
 from netrely.planning.problem import DesignProblem, Units
-from netrely.program import ProgramBuilder
+from netrely.solving.program import ProgramBuilder
+from netrely.support.types import Floats, Ints
 
 if TYPE_CHECKING:
     from netrely.planning.cut_kernel import Inlets

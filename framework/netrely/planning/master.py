@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats, Ints
 from netrely.planning.goal import Goal
 from netrely.planning.pool import CutPool, signatures
-from netrely.program import Program, ProgramBuilder, Rows
+from netrely.solving.program import Program, ProgramBuilder, Rows
+from netrely.support.types import Bools, Floats, Ints
 
 TOLERANCE = 1e-9
 

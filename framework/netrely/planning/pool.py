@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats, Ints
-from netrely.interrupts import check_interrupt
+from netrely.model.scenarios import Scenarios, gather
 from netrely.planning.levers import Levers
 from netrely.planning.problem import DesignProblem
-from netrely.scenarios import Scenarios, gather
+from netrely.support.interrupts import check_interrupt
+from netrely.support.types import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from netrely.planning.cut_kernel import Written

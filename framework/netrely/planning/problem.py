@@ -7,17 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats, Ints
-from netrely.components import Component, Edge
-from netrely.errors import InputError, PluginError, located
 from netrely.flow.formulation import flow_unit, most_flow
-from netrely.network import Network
-from netrely.protocols.design import Decision, DesignSpace
+from netrely.model.components import Component, Edge
+from netrely.model.network import Network
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
 from netrely.protocols.evaluator import Evaluator
-from netrely.protocols.solver import Solver
+from netrely.protocols.space import Decision, DesignSpace
 from netrely.results.design import Design
-from netrely.scenarios import Scenarios
-from netrely.system import System
+from netrely.solving.solver import Solver
+from netrely.support.errors import InputError, PluginError, located
+from netrely.support.types import Bools, Floats, Ints
 
 COST_TOLERANCE = 2e-11  # amounts are reported to twelve digits
 _PRICE_SPREAD = 1e10

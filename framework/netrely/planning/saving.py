@@ -3,12 +3,12 @@
 import hashlib
 from pathlib import Path
 
-from netrely.errors import InputError
+from netrely.planning.method import DesignMethod
 from netrely.planning.problem import DesignProblem
 from netrely.planning.validation import Validator
-from netrely.protocols.design import DesignMethod
 from netrely.results.base import RESULT_FILE, load_result
 from netrely.results.design import DesignPoint, DesignResult
+from netrely.support.errors import InputError
 
 
 class SavedSweep:

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from netrely.arrays import Floats
 from netrely.planning.branching import solve_region
 from netrely.planning.covering import TIGHT, Covering
 from netrely.planning.diving import Diver
@@ -16,10 +15,11 @@ from netrely.planning.heuristics import FEW_SCENARIOS, FEW_WHOLE, Heuristics, is
 from netrely.planning.incumbent import Incumbent, cheapest_cover, holding_whole
 from netrely.planning.levers import why_no_cuts
 from netrely.planning.master import Master, Region
+from netrely.planning.method import DesignMethod, Planner, Proposal
 from netrely.planning.pool import CutPool
 from netrely.planning.problem import DesignProblem
-from netrely.protocols.design import DesignMethod, Planner, Proposal
-from netrely.solving import solve
+from netrely.solving.checked import solve
+from netrely.support.types import Floats
 
 _BISECTIONS = 7
 

@@ -8,15 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from netrely.arrays import Floats
-from netrely.errors import InputError, PluginError, SolverError
+from netrely.planning.method import DesignMethod, Proposal
 from netrely.planning.problem import DesignProblem, Units, affordable
 from netrely.planning.search import SearchPlanner
 from netrely.planning.trimming import Trimmer
 from netrely.planning.validation import Validator
-from netrely.protocols.design import DesignMethod, Proposal
-from netrely.protocols.sampling import Executor, Progress
+from netrely.protocols.blocks import Executor
+from netrely.protocols.sampling import Progress
 from netrely.results.design import DesignPoint
+from netrely.support.errors import InputError, PluginError, SolverError
+from netrely.support.types import Floats
 
 _LEAST_TRIMMING_TIME = 10.0
 _UNTRIMMED = "Time ran out while trimming a design, so it may hold needless spending. Raise the time limit."

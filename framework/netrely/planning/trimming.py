@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats
 from netrely.planning.extensive import extensive_form
 from netrely.planning.goal import Goal
 from netrely.planning.heuristics import FEW_WHOLE
@@ -15,7 +14,8 @@ from netrely.planning.levers import why_no_cuts
 from netrely.planning.master import Region
 from netrely.planning.pool import CutPool
 from netrely.planning.problem import DesignProblem, Units
-from netrely.solving import solve
+from netrely.solving.checked import solve
+from netrely.support.types import Bools, Floats
 
 
 class Trimmer:

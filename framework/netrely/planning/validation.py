@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from netrely.errors import listing
 from netrely.estimation.sampling import random_blocks
+from netrely.estimation.tally import Tally
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
 from netrely.planning.problem import translated
+from netrely.protocols.blocks import Blocks, Executor
 from netrely.protocols.evaluator import Evaluator, Judge
-from netrely.protocols.sampling import Blocks, Executor, Run, Sampling
-from netrely.protocols.solver import Solver
+from netrely.protocols.sampling import Run, Sampling
 from netrely.results.design import Comparison, Design, DesignPoint
 from netrely.results.estimate import Estimate
-from netrely.scenarios import Scenarios
-from netrely.system import System
-from netrely.tally import Tally
+from netrely.solving.solver import Solver
+from netrely.support.errors import listing
 
 _NOTABLE_DROP = 0.005
 

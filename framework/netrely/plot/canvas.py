@@ -8,8 +8,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from netrely.errors import InputError
 from netrely.results.display import cell_text
+from netrely.support.errors import InputError
 
 T = TypeVar("T")
 

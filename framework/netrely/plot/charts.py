@@ -11,13 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import StrMethodFormatter
 
-from netrely.errors import InputError, suggest
 from netrely.plot.canvas import BLUE, INK, LITERAL, MUTED, SERIES, add_legend, axes, dress, expect, short
 from netrely.results.design import DesignResult
 from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
 from netrely.results.lifetime import LifetimeResult
 from netrely.results.reliability import ReliabilityResult
+from netrely.support.errors import InputError, suggest
 
 IMPORTANCES = {
     "criticality": "Criticality",

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from netrely.network import Network
+from netrely.model.network import Network
 from netrely.plot.canvas import GREEN, INK, MUTED, RED, WIDTH, add_legend, axes, expect, figure_of, short
 from netrely.plot.highlights import Highlight, Shown, highlights
 from netrely.plot.labels import Label, add_labels

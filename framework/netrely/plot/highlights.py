@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from netrely.errors import InputError
-from netrely.network import Network
+from netrely.model.network import Network
 from netrely.plot.canvas import BLUE, GREY, RED
 from netrely.plot.charts import IMPORTANCES, importances
 from netrely.results.adequacy import AdequacyResult, OutageResult
 from netrely.results.design import Design, DesignResult
 from netrely.results.importance import ImportanceResult
 from netrely.results.reliability import Inspection
+from netrely.support.errors import InputError
 
 Shown = Design | ImportanceResult | AdequacyResult | OutageResult | Inspection
 _ORANGE, _PURPLE, _PALE = "#f08a24", "#8e5bb5", "#f3dc9b"

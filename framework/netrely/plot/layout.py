@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from netrely.components import Node
+from netrely.model.components import Node
 from netrely.plot.tidying import tidied
 
 Points = NDArray[np.complex128]

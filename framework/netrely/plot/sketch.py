@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from netrely.components import Edge, Node
-from netrely.network import Network
+from netrely.model.components import Edge, Node
+from netrely.model.network import Network
 from netrely.plot.layout import Points, positions
 
 SMALL = 60

@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from netrely.arrays import Bools, Floats
-from netrely.errors import InputError
-from netrely.options import Plugin
-from netrely.protocols.solver import Solver
-from netrely.scenarios import Scenarios
-from netrely.system import System
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
+from netrely.solving.solver import Solver
+from netrely.support.errors import InputError
+from netrely.support.options import Plugin
+from netrely.support.types import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)

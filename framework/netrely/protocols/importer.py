@@ -3,8 +3,8 @@
 from abc import abstractmethod
 from typing import ClassVar
 
-from netrely.network import Network
-from netrely.options import Plugin
+from netrely.model.network import Network
+from netrely.support.options import Plugin
 
 
 class Importer(Plugin):

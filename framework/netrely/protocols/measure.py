@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from typing import ClassVar, Generic, TypeVar
 
-from netrely.options import Plugin
 from netrely.protocols.sampling import Run
 from netrely.results.base import Result
+from netrely.support.options import Plugin
 
 R_co = TypeVar("R_co", bound=Result, covariant=True)
 

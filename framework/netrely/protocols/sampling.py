@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,15 +12,15 @@ from typing import Annotated, ClassVar, Protocol, Self, TypeVar
 from pydantic import Field
 
 from netrely import limits
-from netrely.arrays import Floats
-from netrely.options import Count, Plugin, Positive, Seed
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
+from netrely.protocols.blocks import Blocks, Executor
 from netrely.protocols.evaluator import Judge
 from netrely.results.estimate import Estimate
-from netrely.scenarios import Scenarios
-from netrely.system import System
+from netrely.support.options import Count, Plugin, Positive, Seed
+from netrely.support.types import Floats
 
 DEFAULT_SAMPLES = 100_000
-_SMALLEST_BLOCK = 1024
 
 
 class Summable(Protocol):
@@ -29,48 +29,9 @@ class Summable(Protocol):
     def __add__(self, other: Self, /) -> Self: ...
 
 
-T = TypeVar("T")
 S = TypeVar("S", bound=Summable)
 Progress = Callable[[str, float], None]
 """Told what is being done, and the share of it that is finished."""
-
-
-class Blocks(Protocol):
-    """A sequence of blocks of scenarios, each made when asked for. It pickles, and a block is the same anywhere."""
-
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, index: int, /) -> Scenarios: ...
-
-
-class Executor(Protocol):
-    """Runs `task(0)` to `task(count - 1)` and yields the results in that order, holding only a few at a time."""
-
-    def map(self, task: Callable[[int], T], count: int) -> Generator[T, None, None]: ...
-
-
-class Schedule:
-    """Splits samples into blocks of (first, count) that double up to about `largest`, whatever the workers.
-
-    Small first blocks let a run stop early at a tolerance, and show progress under a slow evaluator.
-    """
-
-    def __init__(self, samples: int, largest: int) -> None:
-        self.samples = samples
-        self._doublings = max(largest // _SMALLEST_BLOCK, 1).bit_length() - 1
-
-    def __len__(self) -> int:
-        units = -(-self.samples // _SMALLEST_BLOCK)
-        ramp = min((units - 1).bit_length(), self._doublings)
-        return ramp + -(-units // 2**self._doublings)
-
-    def __getitem__(self, index: int) -> tuple[int, int]:
-        first = self._first(range(len(self))[index])
-        return first, min(self._first(index + 1), self.samples) - first
-
-    def _first(self, index: int) -> int:
-        units = 2**index // 2 if index <= self._doublings else (index - self._doublings) * 2**self._doublings
-        return units * _SMALLEST_BLOCK
 
 
 @dataclass(frozen=True)

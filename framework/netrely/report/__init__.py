@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from netrely.errors import InputError
-from netrely.files import write_atomically
-from netrely.network import Network
+from netrely.model.network import Network
 from netrely.results.base import Result
+from netrely.support.errors import InputError
+from netrely.support.files import write_atomically
 
 
 def write_report(result: Result, path: str | Path, network: Network | None = None) -> None:

@@ -2,7 +2,6 @@
 
 import math
 
-from netrely.errors import listing
 from netrely.results.adequacy import AdequacyResult, OutageResult
 from netrely.results.base import Result
 from netrely.results.design import Comparison, DesignPoint, DesignResult
@@ -11,6 +10,7 @@ from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
 from netrely.results.lifetime import LifetimeResult
 from netrely.results.reliability import Inspection, ReliabilityResult
+from netrely.support.errors import listing
 
 _INTERVAL, _BOUNDS = "95% interval", "proven bounds"
 

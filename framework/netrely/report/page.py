@@ -9,7 +9,7 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from netrely.network import Network
+from netrely.model.network import Network
 from netrely.report.answers import answer, interval_name, number, parts
 from netrely.report.pictures import MOST_COMPONENTS, illustrations
 from netrely.results.base import Result, Row

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from netrely.network import Network
+from netrely.model.network import Network
 from netrely.plot import charts
 from netrely.plot.diagram import draw
 from netrely.plot.sketch import SMALL, Sketch

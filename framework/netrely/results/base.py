@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 from pydantic import ConfigDict, Field, ValidationError
 
-from netrely.errors import InputError, suggest
-from netrely.files import read_text, write_atomically
-from netrely.options import explain
 from netrely.results import display
 from netrely.results.estimate import Estimate, Value
+from netrely.support.errors import InputError, suggest
+from netrely.support.files import read_text, write_atomically
+from netrely.support.options import explain
 
 FORMAT = 1
 RESULT_FILE = "result.json"

@@ -2,8 +2,8 @@
 
 from typing import Any, Literal
 
-from netrely.components import Component, Edge, Node
-from netrely.network import Network
+from netrely.model.components import Component, Edge, Node
+from netrely.model.network import Network
 from netrely.results.base import Result, Row
 from netrely.results.estimate import Estimate, Value
 

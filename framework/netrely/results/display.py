@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
-from netrely.errors import listing
+from netrely.support.errors import listing
 
 Tables = Mapping[str, Sequence[Mapping[str, Any]]]
 _ROWS_SHOWN = 30

@@ -2,9 +2,9 @@
 
 from typing import Any, Literal
 
-from netrely.errors import listing
 from netrely.results.base import Result, Row
 from netrely.results.estimate import Estimate, Value
+from netrely.support.errors import listing
 
 
 class EventImportance(Value):

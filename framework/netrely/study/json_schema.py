@@ -8,18 +8,19 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
-from netrely.errors import NetrelyError
-from netrely.options import Plugin
-from netrely.protocols.design import DesignMethod, DesignSpace
+from netrely.model.failure import FailureModel
+from netrely.model.logic import Logic
+from netrely.planning.method import DesignMethod
 from netrely.protocols.evaluator import Evaluator
-from netrely.protocols.failure import FailureModel
 from netrely.protocols.importer import Importer
-from netrely.protocols.logic import Logic
 from netrely.protocols.measure import Measure
 from netrely.protocols.sampling import Sampling
-from netrely.protocols.solver import Solver
+from netrely.protocols.space import DesignSpace
 from netrely.registry import HOOKS, Entry, registry
+from netrely.solving.solver import Solver
 from netrely.study import schema as tables
+from netrely.support.errors import NetrelyError
+from netrely.support.options import Plugin
 
 Schema = dict[str, Any]
 

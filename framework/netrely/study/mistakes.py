@@ -4,8 +4,8 @@ import re
 
 from pydantic import BaseModel, ValidationError
 
-from netrely.errors import InputError
 from netrely.study.schema import DesignTable, SamplingTable
+from netrely.support.errors import InputError
 
 _TOP_KEYS = ("title", "horizon", "logic")
 _REPEATED = ("failure", "common_cause", "network.set", "design.option")

@@ -8,12 +8,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from netrely import limits
-from netrely.errors import InputError, nearest, suggest
-from netrely.files import read_text
-from netrely.options import Plugin, explain
 from netrely.registry import registry
 from netrely.study.mistakes import misplaced, reworded, syntax_remedy
 from netrely.study.schema import Open, StudyFile, keys_at
+from netrely.support.errors import InputError, nearest, suggest
+from netrely.support.files import read_text
+from netrely.support.options import Plugin, explain
 
 OVERRIDES = {
     "sampling": ("sampling", "method"),

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, StrictBool
 
 from netrely import limits
-from netrely.options import Count, Fraction, NonNegative, Positive, Seed
+from netrely.support.options import Count, Fraction, NonNegative, Positive, Seed
 
 Named = str | dict[str, Any]
 Select = Annotated[dict[str, Any], Field(description="Keys that must all match: type, role, kind, id or an attribute.")]

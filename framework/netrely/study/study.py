@@ -10,23 +10,24 @@ from netrely.api.designing import design
 from netrely.api.measuring import measure, sample
 from netrely.api.networks import inspect
 from netrely.api.settings import DEFAULT_SOLVER, resolve
-from netrely.errors import InputError, located
 from netrely.estimation.sampling import FixedScenarios
-from netrely.files import digests
-from netrely.protocols.design import DesignMethod, DesignSpace
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
+from netrely.planning.method import DesignMethod
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.measure import Measure
 from netrely.protocols.sampling import Sampling
-from netrely.protocols.solver import Solver
+from netrely.protocols.space import DesignSpace
 from netrely.registry import registry
 from netrely.results.base import Result, load_result
 from netrely.results.design import DesignResult
 from netrely.results.reliability import Inspection
-from netrely.scenarios import Scenarios
+from netrely.solving.solver import Solver
 from netrely.study.reading import OVERRIDES, create, read_study
 from netrely.study.schema import BudgetRange
 from netrely.study.systems import build_system
-from netrely.system import System
+from netrely.support.errors import InputError, located
+from netrely.support.files import digests
 from netrely.tables import read_scenarios
 
 R = TypeVar("R", bound=Result)

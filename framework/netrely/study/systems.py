@@ -4,14 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from netrely.api.networks import read_network
-from netrely.errors import InputError, located
-from netrely.network import Network
-from netrely.protocols.failure import FailureModel
-from netrely.protocols.logic import Logic
+from netrely.model.failure import FailureModel
+from netrely.model.logic import Logic
+from netrely.model.network import Network
+from netrely.model.system import System
 from netrely.registry import registry
 from netrely.study.reading import create
 from netrely.study.schema import FailureTable, NetworkTable, SetTable, StudyFile
-from netrely.system import System
+from netrely.support.errors import InputError, located
 from netrely.tables import failures_from_table, network_from_tables, with_table
 
 

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
-from netrely import files, limits
-from netrely.errors import InputError
+from netrely import limits
+from netrely.support import files
+from netrely.support.errors import InputError
 from netrely.tables.escapes import BLANKS, has_escapes, plain_spaces, unescape
 from netrely.tables.grid import HEAD, Wanted, check_size, find_header, head_of, table_of
 from netrely.tables.numerals import is_number

@@ -5,11 +5,11 @@ from decimal import Decimal
 from itertools import product
 from typing import Any
 
-from netrely.errors import InputError, expect, listing, located
-from netrely.frozen import FrozenMap
-from netrely.network import Network
-from netrely.protocols.failure import FailureModel
-from netrely.system import per_unit
+from netrely.model.failure import FailureModel
+from netrely.model.network import Network
+from netrely.model.system import per_unit
+from netrely.support.errors import InputError, expect, listing, located
+from netrely.support.frozen import FrozenMap
 from netrely.tables.lookalikes import refuse_lookalike, suspects
 from netrely.tables.networks import check_repeat, component_of
 from netrely.tables.numerals import is_number

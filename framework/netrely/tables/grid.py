@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from netrely import limits
-from netrely.errors import InputError, listing
+from netrely.support.errors import InputError, listing
 from netrely.tables.escapes import BLANKS
 from netrely.tables.lookalikes import key, resembles
 from netrely.tables.numerals import is_number

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from difflib import SequenceMatcher
 
-from netrely.errors import InputError
+from netrely.support.errors import InputError
 from netrely.tables.escapes import BLANKS
 from netrely.tables.table import Row
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from netrely import limits
-from netrely.components import EDGE_FIELDS, NODE_FIELDS, Component, Edge, Node
-from netrely.errors import InputError, listing, suggest
-from netrely.network import Network
+from netrely.model.components import EDGE_FIELDS, NODE_FIELDS, Component, Edge, Node
+from netrely.model.network import Network
+from netrely.support.errors import InputError, listing, suggest
 from netrely.tables.lookalikes import refuse_lookalike, resembles, suspects
 from netrely.tables.reading import TableSource, read_table
 from netrely.tables.table import Row, Table

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from netrely.errors import InputError
-from netrely.files import split_sheet
+from netrely.support.errors import InputError
+from netrely.support.files import split_sheet
 from netrely.tables.delimited import read_delimited
 from netrely.tables.escapes import BLANKS
 from netrely.tables.grid import Wanted, check_size, first_gap

@@ -7,10 +7,10 @@ from itertools import repeat
 import numpy as np
 
 from netrely import limits
-from netrely.arrays import Floats, Ints
-from netrely.errors import InputError, expect, located
-from netrely.scenarios import Scenarios, Weighting
-from netrely.system import System
+from netrely.model.scenarios import Scenarios, Weighting
+from netrely.model.system import System
+from netrely.support.errors import InputError, expect, located
+from netrely.support.types import Floats, Ints
 from netrely.tables.escapes import BLANKS
 from netrely.tables.grid import check_size
 from netrely.tables.reading import TableSource, read_table

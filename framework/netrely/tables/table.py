@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from netrely.arrays import Floats
-from netrely.errors import InputError, suggest
+from netrely.support.errors import InputError, suggest
+from netrely.support.types import Floats
 from netrely.tables.numerals import AMBIGUOUS, PLAIN, Numeral, numeral
 
 _FLAGS = {

@@ -10,8 +10,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from netrely import files, limits
-from netrely.errors import InputError, listing, suggest
+from netrely import limits
+from netrely.support import files
+from netrely.support.errors import InputError, listing, suggest
 from netrely.tables.escapes import BLANKS, plain_spaces
 from netrely.tables.grid import Wanted, check_size, find_header, head_of, table_of
 from netrely.tables.lookalikes import key

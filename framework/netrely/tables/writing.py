@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from netrely import files
-from netrely.errors import InputError
+from netrely.support import files
+from netrely.support.errors import InputError
 from netrely.tables.escapes import escape
 from netrely.tables.numerals import AMBIGUOUS
 

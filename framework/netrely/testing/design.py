@@ -7,16 +7,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from netrely.api.settings import DEFAULT_SOLVER, resolve
-from netrely.arrays import Floats
-from netrely.components import Component, Edge
 from netrely.flow.maxflow import MaxFlow
-from netrely.network import Network
+from netrely.model.components import Component, Edge
+from netrely.model.network import Network
+from netrely.model.scenarios import Scenarios
+from netrely.planning.method import DesignMethod, Proposal
 from netrely.planning.problem import DesignProblem, affordable
-from netrely.program import ProgramBuilder
-from netrely.protocols.design import Decision, DesignMethod, DesignSpace, Proposal
-from netrely.protocols.solver import Solver
-from netrely.scenarios import Scenarios
-from netrely.solving import solve
+from netrely.protocols.space import Decision, DesignSpace
+from netrely.solving.checked import solve
+from netrely.solving.program import ProgramBuilder
+from netrely.solving.solver import Solver
+from netrely.support.types import Floats
 from netrely.testing.rules import Rulebook, Trial, expect, expect_array, unless_refused
 from netrely.testing.specimen import every_state, specimen
 

@@ -7,8 +7,8 @@ import numpy as np
 from netrely.api.settings import choose_judge
 from netrely.flow.feasibility import FlowProgram
 from netrely.flow.maxflow import MaxFlow
+from netrely.model.scenarios import Scenarios
 from netrely.protocols.evaluator import Evaluator, Judge, Verdicts
-from netrely.scenarios import Scenarios
 from netrely.testing.rules import Rulebook, Trial, close, copied, expect, expect_array, unless_refused
 from netrely.testing.specimen import every_state, told
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from netrely.arrays import Bools
-from netrely.protocols.failure import FailureModel, IndependentModel, JointModel, LifetimeModel
+from netrely.model.failure import FailureModel, IndependentModel, JointModel, LifetimeModel
+from netrely.support.types import Bools
 from netrely.testing.rules import Rulebook, Trial, close, expect, expect_array, unless_refused
 
 rule = Rulebook()

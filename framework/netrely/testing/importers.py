@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from netrely.network import Network
+from netrely.model.network import Network
 from netrely.protocols.importer import Importer
 from netrely.testing.rules import Rulebook, Trial, copied, expect, unless_refused
 

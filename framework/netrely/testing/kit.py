@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from netrely.errors import InputError, PluginError
-from netrely.options import Plugin
+from netrely.model.system import System
 from netrely.protocols.importer import Importer
 from netrely.registry import HOOKS
-from netrely.system import System
+from netrely.support.errors import InputError, PluginError
+from netrely.support.options import Plugin
 from netrely.testing import design, evaluators, failures, importers, logics, measures, sampling, solvers, values
 from netrely.testing.rules import Broken, Trial
 from netrely.testing.specimen import MOST_EVENTS, specimen

@@ -3,11 +3,12 @@
 import numpy as np
 
 from netrely.api.settings import DEFAULT_SOLVER, resolve
-from netrely.arrays import SERVED_TOLERANCE, Floats, Sinks
-from netrely.program import ProgramBuilder
-from netrely.protocols.logic import Logic
-from netrely.protocols.solver import Solver
-from netrely.solving import solve
+from netrely.model.arrays import SERVED_TOLERANCE, Sinks
+from netrely.model.logic import Logic
+from netrely.solving.checked import solve
+from netrely.solving.program import ProgramBuilder
+from netrely.solving.solver import Solver
+from netrely.support.types import Floats
 from netrely.testing.rules import Rulebook, Trial, expect, expect_array
 from netrely.testing.specimen import every_pattern
 

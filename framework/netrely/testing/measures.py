@@ -8,8 +8,9 @@ import numpy as np
 
 from netrely.estimation.sampling import FixedScenarios, MonteCarlo
 from netrely.estimation.threads import Threads
+from netrely.protocols.blocks import Executor
 from netrely.protocols.measure import Measure
-from netrely.protocols.sampling import Executor, Run, Sampling
+from netrely.protocols.sampling import Run, Sampling
 from netrely.results.base import Result, load_result
 from netrely.results.estimate import Estimate
 from netrely.testing.rules import Rulebook, Trial, close, copied, expect, unless_refused

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from netrely.errors import InputError
-from netrely.system import System
+from netrely.model.system import System
+from netrely.support.errors import InputError
 
 T = TypeVar("T")
 

@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from netrely.api.settings import resolve
-from netrely.arrays import Bools
-from netrely.components import Component
+from netrely.estimation.tally import Tally
 from netrely.estimation.threads import Threads
+from netrely.model.components import Component
+from netrely.model.failure import JointModel
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
+from netrely.protocols.blocks import Executor
 from netrely.protocols.evaluator import Judge
-from netrely.protocols.failure import JointModel
-from netrely.protocols.sampling import Executor, Run, Sampling
+from netrely.protocols.sampling import Run, Sampling
 from netrely.results.estimate import Estimate
-from netrely.scenarios import Scenarios
-from netrely.system import System
-from netrely.tally import Tally
+from netrely.support.types import Bools
 from netrely.testing.rules import Rulebook, Trial, copied, expect, unless_refused
 from netrely.testing.specimen import Elsewhere, default_judge, every_state, unreliability
 

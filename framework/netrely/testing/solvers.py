@@ -11,10 +11,10 @@ from tempfile import TemporaryFile
 import numpy as np
 
 from netrely.api.settings import resolve
-from netrely.arrays import Floats
-from netrely.errors import InputError
-from netrely.program import Program, ProgramBuilder, Rows, Solution
-from netrely.protocols.solver import Solver
+from netrely.solving.program import Program, ProgramBuilder, Rows, Solution
+from netrely.solving.solver import Solver
+from netrely.support.errors import InputError
+from netrely.support.types import Floats
 from netrely.testing.rules import Broken, Rulebook, Trial, close, expect, unless_refused
 
 rule = Rulebook()

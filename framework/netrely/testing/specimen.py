@@ -8,13 +8,13 @@ from typing import TypeVar
 import numpy as np
 
 from netrely.api.settings import choose_judge, resolve
-from netrely.arrays import Bools, Floats
-from netrely.components import Edge, Node
-from netrely.network import Network
+from netrely.model.components import Edge, Node
+from netrely.model.failure import FailureModel, LifetimeModel
+from netrely.model.network import Network
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
 from netrely.protocols.evaluator import Judge
-from netrely.protocols.failure import FailureModel, LifetimeModel
-from netrely.scenarios import Scenarios
-from netrely.system import System
+from netrely.support.types import Bools, Floats
 from netrely.testing.rules import copied
 
 T = TypeVar("T")

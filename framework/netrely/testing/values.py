@@ -1,6 +1,6 @@
 """Rules for every plugin."""
 
-from netrely.options import Plugin
+from netrely.support.options import Plugin
 from netrely.testing.rules import Rulebook, Trial, copied, expect
 
 rule = Rulebook()

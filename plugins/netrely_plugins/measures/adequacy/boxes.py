@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netrely.plugin import Floats, Ints, Judge, Scenarios
-from netrely_plugins.measures.adequacy.profile import Profile
+from netrely.plugin.measures import Profile
 from netrely_plugins.measures.adequacy.route import Losses, Route, batches
 
 _SMALLEST_BOX = 8

@@ -23,8 +23,8 @@ from netrely.plugin import (
     Tally,
     sink_priorities,
 )
+from netrely.plugin.measures import Profile, read_profile
 from netrely_plugins.measures.adequacy.boxes import Boxes
-from netrely_plugins.measures.adequacy.profile import Profile, read_profile
 from netrely_plugins.measures.adequacy.route import Route, batches
 from netrely_plugins.measures.adequacy.scaling import Segments, Thresholds
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from netrely.plugin import Bools, Floats, Ints, Judge, Scenarios, Transport, check_interrupt
-from netrely_plugins.measures.adequacy.profile import Profile
+from netrely.plugin.measures import Profile
 
 _CELLS = 2**19
 _MOST_CORNERS = 64

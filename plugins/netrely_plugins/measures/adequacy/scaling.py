@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Ints, Judge, Scenarios
-from netrely_plugins.measures.adequacy.profile import Profile
+from netrely.plugin.measures import Profile
 from netrely_plugins.measures.adequacy.route import Losses, Route
 
 

@@ -9,12 +9,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from netrely.components import Edge, Node
-from netrely.errors import InputError, suggest
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
+from netrely.model.components import Edge, Node
+from netrely.support.errors import InputError, suggest
+from netrely.support.types import Bools, Floats, Ints
 
 SERVED_TOLERANCE = 1e-9
 """A sink is served when it is short by at most this share of its own demand."""

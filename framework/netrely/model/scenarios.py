@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats, Ints
+from netrely.support.types import Bools, Floats, Ints
 
 Weighting = Literal["count", "probability", "likelihood"]
 """What weights mean: how often a scenario was drawn, its probability, or the likelihood ratio of one biased draw."""

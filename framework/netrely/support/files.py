@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from netrely import limits
-from netrely.errors import InputError, nearest
+from netrely.support.errors import InputError, nearest
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

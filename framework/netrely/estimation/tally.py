@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats
+from netrely.model.scenarios import Scenarios, Weighting
 from netrely.results.estimate import Estimate
-from netrely.scenarios import Scenarios, Weighting
+from netrely.support.types import Bools, Floats
 
 _TAIL = 0.025
 

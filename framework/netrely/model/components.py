@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar, Self
 
-from netrely.errors import InputError, nearest
-from netrely.frozen import FrozenMap
+from netrely.support.errors import InputError, nearest
+from netrely.support.frozen import FrozenMap
 
 NODE_FIELDS = ("id", "kind", "supply", "demand", "min_supply", "can_stop")
 EDGE_FIELDS = ("id", "kind", "from", "to", "capacity", "reverse_capacity", "min_flow", "directed")

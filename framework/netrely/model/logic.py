@@ -6,9 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats, Ints, Sinks
-from netrely.options import Plugin
-from netrely.program import ProgramBuilder
+from netrely.model.arrays import Sinks
+from netrely.solving.program import ProgramBuilder
+from netrely.support.options import Plugin
+from netrely.support.types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from netrely.arrays import Floats
-from netrely.errors import SolverError
-from netrely.interrupts import check_interrupt
-from netrely.program import Program, Solution
-from netrely.protocols.solver import Separator, Solver
+from netrely.solving.program import Program, Solution
+from netrely.solving.solver import Separator, Solver
+from netrely.support.errors import SolverError
+from netrely.support.interrupts import check_interrupt
+from netrely.support.types import Floats
 
 _MOST_VIOLATION = 1e-4
 

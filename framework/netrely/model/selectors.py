@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
-from netrely.components import Component
-from netrely.errors import InputError, nearest, suggest
+from netrely.model.components import Component
+from netrely.support.errors import InputError, nearest, suggest
 
 Select = Mapping[str, Any]
 """Every key must match. A list means any of its values, and text may hold `*`."""

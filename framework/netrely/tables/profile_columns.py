@@ -9,7 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from netrely.plugin import Floats, InputError, Table, listing, read_table
+from netrely.support.errors import InputError, listing
+from netrely.support.types import Floats
+from netrely.tables.reading import read_table
+from netrely.tables.table import Table
 
 _CLOCKS = ("hour", "time", "timestamp", "datetime", "snapshot")
 _CALENDAR = ("date", "day", "week", "month", "year")

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Never
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from netrely.errors import InputError, listing, suggest
+from netrely.support.errors import InputError, listing, suggest
 
 
 def _not_a_flag(value: Any) -> Any:

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from netrely.arrays import Floats, Ints
-from netrely.components import Component
-from netrely.errors import InputError, PluginError, expect, located, suggest
-from netrely.frozen import FrozenMap
-from netrely.network import Network
-from netrely.protocols.failure import FailureModel, IndependentModel, JointModel
-from netrely.protocols.logic import AllSinks, Logic
-from netrely.scenarios import Scenarios, gather
-from netrely.selectors import Select
+from netrely.model.components import Component
+from netrely.model.failure import FailureModel, IndependentModel, JointModel
+from netrely.model.logic import AllSinks, Logic
+from netrely.model.network import Network
+from netrely.model.scenarios import Scenarios, gather
+from netrely.model.selectors import Select
+from netrely.support.errors import InputError, PluginError, expect, located, suggest
+from netrely.support.frozen import FrozenMap
+from netrely.support.types import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -1,44 +1,51 @@
-"""Everything that a plugin may use. The built-in plugins use nothing else."""
+"""Everything that a plugin may use. The built-in plugins use nothing else.
+
+The names that most plugins need are here. Each kind of plugin has a submodule, such as `netrely.plugin.measures`, with
+all that is special to it.
+"""
 
 from netrely import limits
-from netrely.arrays import SERVED_TOLERANCE, Arrays, Bools, Floats, Ints, Sinks
-from netrely.components import Component, Edge, Node
-from netrely.errors import InputError, PluginError, SolverError, listing, located, suggest
 from netrely.estimation.sampling import FixedScenarios, MonteCarlo
 from netrely.estimation.streams import Streams
-from netrely.files import read_bytes, read_text
+from netrely.estimation.tally import Tally
 from netrely.flow.feasibility import FlowProgram
 from netrely.flow.maxflow import MaxFlow
 from netrely.flow.shedding import sink_priorities
 from netrely.flow.transport import Transport
 from netrely.hookspecs import Provider, hookimpl
-from netrely.interrupts import check_interrupt
-from netrely.jit import kernel, lean_kernel
-from netrely.network import Network
-from netrely.options import Count, Fraction, NonNegative, Positive, Seed
+from netrely.model.arrays import SERVED_TOLERANCE, Arrays, Sinks
+from netrely.model.components import Component, Edge, Node
+from netrely.model.failure import FailureModel, IndependentModel, JointModel, LifetimeModel
+from netrely.model.logic import AllSinks, Logic, Requirement
+from netrely.model.network import Network
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
 from netrely.planning.extensive import Extensive, Relaxation
+from netrely.planning.method import DesignMethod, Planner, Proposal
 from netrely.planning.problem import DesignProblem
 from netrely.planning.search import Cuts, Search
-from netrely.program import Program, ProgramBuilder, Rows, Solution
-from netrely.protocols.design import Decision, DesignMethod, DesignSpace, Planner, Proposal
+from netrely.protocols.blocks import Blocks, Schedule
 from netrely.protocols.evaluator import Evaluator, Judge, Loss, Verdicts
-from netrely.protocols.failure import FailureModel, IndependentModel, JointModel, LifetimeModel
 from netrely.protocols.importer import Importer
-from netrely.protocols.logic import AllSinks, Logic, Requirement
 from netrely.protocols.measure import Measure
-from netrely.protocols.sampling import Answer, Blocks, Run, Sampling, Schedule
-from netrely.protocols.solver import Capabilities, Separator, Session, Solver
+from netrely.protocols.sampling import Answer, Run, Sampling
+from netrely.protocols.space import Decision, DesignSpace
 from netrely.results.adequacy import AdequacyResult, Outage, OutageResult, SinkAdequacy
 from netrely.results.base import Result
 from netrely.results.estimate import Estimate
 from netrely.results.importance import CapacityCut, CutSet, EventImportance, ImportanceResult
 from netrely.results.lifetime import CurvePoint, LifetimeResult
 from netrely.results.reliability import Checkpoint, ReliabilityResult
-from netrely.scenarios import Scenarios
-from netrely.solving import solve
-from netrely.system import System
+from netrely.solving.checked import solve
+from netrely.solving.program import Program, ProgramBuilder, Rows, Solution
+from netrely.solving.solver import Capabilities, Separator, Session, Solver
+from netrely.support.errors import InputError, PluginError, SolverError, listing, located, suggest
+from netrely.support.files import read_bytes, read_text
+from netrely.support.interrupts import check_interrupt
+from netrely.support.jit import kernel, lean_kernel
+from netrely.support.options import Count, Fraction, NonNegative, Positive, Seed
+from netrely.support.types import Bools, Floats, Ints
 from netrely.tables import Table, TableSource, network_from_tables, read_table
-from netrely.tally import Tally
 
 __all__ = [
     "SERVED_TOLERANCE",

@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from netrely.arrays import Bools, Floats
-from netrely.components import Component
-from netrely.errors import InputError
-from netrely.options import Plugin
+from netrely.model.components import Component
+from netrely.support.errors import InputError
+from netrely.support.options import Plugin
+from netrely.support.types import Bools, Floats
 
 
 class FailureModel(Plugin):

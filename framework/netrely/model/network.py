@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from netrely import limits, selectors
-from netrely.arrays import Arrays
-from netrely.components import Component, Edge, Node
-from netrely.errors import InputError, expect, suggest
-from netrely.frozen import FrozenMap
-from netrely.selectors import Select
+from netrely import limits
+from netrely.model import selectors
+from netrely.model.arrays import Arrays
+from netrely.model.components import Component, Edge, Node
+from netrely.model.selectors import Select
+from netrely.support.errors import InputError, expect, suggest
+from netrely.support.frozen import FrozenMap
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from netrely.arrays import Floats, Ints
-from netrely.options import Plugin
-from netrely.program import Program, Rows, Solution
+from netrely.solving.program import Program, Rows, Solution
+from netrely.support.options import Plugin
+from netrely.support.types import Floats, Ints
 
 Separator = Callable[[Floats], Rows | None]
 """Given a whole-numbered candidate point, the lazy constraints that it breaks, or None if it is feasible."""

@@ -1,0 +1,1 @@
+"""What is studied: components, the network, how they fail, the logic, scenarios and profiles."""

@@ -1,0 +1,63 @@
+"""A profile: hourly factors, and the demands and supplies that each column scales."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from netrely.model.arrays import Arrays
+from netrely.support.types import Bools, Floats, Ints
+
+_HOURS_A_DAY = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """`factors` has a row for each hour. Each of its columns scales only demands, or only supplies."""
+
+    arrays: Arrays
+    factors: Floats
+    demand_column: Ints
+    supply_column: Ints
+    """For each node, its column of `factors`, or -1."""
+    notices: tuple[str, ...] = ()
+
+    @property
+    def hours(self) -> int:
+        return len(self.factors)
+
+    @property
+    def day_starts(self) -> Ints:
+        return np.arange(0, self.hours, _HOURS_A_DAY)
+
+    @cached_property
+    def is_load(self) -> Bools:
+        """Whether each column scales demands."""
+        return np.isin(np.arange(self.factors.shape[1]), self.demand_column)
+
+    @cached_property
+    def column_sizes(self) -> Floats:
+        """The demand or supply that each column scales."""
+        columns = np.concatenate([self.demand_column, self.supply_column])
+        amounts = np.concatenate([self.arrays.demand, np.minimum(self.arrays.supply, self.arrays.demand.sum())])
+        return np.bincount(columns + 1, amounts)[1:].astype(float)
+
+    @property
+    def scales_all_sinks_alike(self) -> bool:
+        lone = self.factors.shape[1] == 1 and self.factors.any()
+        return bool(lone and (self.demand_column[self.arrays.sinks.nodes] == 0).all())
+
+    @property
+    def sink_energy(self) -> Floats:
+        """What each sink demands over all the hours."""
+        sinks = self.arrays.sinks
+        return sinks.demand * np.append(self.factors.sum(axis=0), self.hours)[self.demand_column[sinks.nodes]]
+
+    def amounts(self, factors: Floats) -> tuple[Floats, Floats]:
+        """The demand and supply of each node under each row of factors. A constant supply has just one row."""
+        padded = np.column_stack([factors, np.ones(len(factors))])
+        demand = self.arrays.demand * padded.take(self.demand_column, axis=1)
+        if self.is_load.all():
+            return demand, self.arrays.supply[None]
+        scale = padded.take(self.supply_column, axis=1)
+        return demand, np.where(scale > 0, self.arrays.supply, 0) * scale  # a factor of 0 stops an unlimited source

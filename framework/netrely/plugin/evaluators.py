@@ -1,0 +1,19 @@
+"""Evaluators: whether a system works in a scenario."""
+
+from netrely.flow.feasibility import FlowProgram
+from netrely.flow.maxflow import MaxFlow
+from netrely.flow.transport import Transport
+from netrely.model.arrays import SERVED_TOLERANCE, Arrays
+from netrely.protocols.evaluator import Evaluator, Judge, Loss, Verdicts
+
+__all__ = [
+    "SERVED_TOLERANCE",
+    "Arrays",
+    "Evaluator",
+    "FlowProgram",
+    "Judge",
+    "Loss",
+    "MaxFlow",
+    "Transport",
+    "Verdicts",
+]

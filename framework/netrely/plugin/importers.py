@@ -1,0 +1,21 @@
+"""Importers: from a file, or an object in memory, to a network."""
+
+from netrely.model.components import Component, Edge, Node
+from netrely.model.network import Network
+from netrely.protocols.importer import Importer
+from netrely.support.files import read_bytes, read_text
+from netrely.tables import Table, TableSource, network_from_tables, read_table
+
+__all__ = [
+    "Component",
+    "Edge",
+    "Importer",
+    "Network",
+    "Node",
+    "Table",
+    "TableSource",
+    "network_from_tables",
+    "read_bytes",
+    "read_table",
+    "read_text",
+]

@@ -1,0 +1,9 @@
+"""Sampling methods: where scenarios come from."""
+
+from netrely.estimation.sampling import FixedScenarios, MonteCarlo
+from netrely.estimation.streams import Streams
+from netrely.model.scenarios import Scenarios
+from netrely.protocols.blocks import Blocks, Schedule
+from netrely.protocols.sampling import Answer, Sampling
+
+__all__ = ["Answer", "Blocks", "FixedScenarios", "MonteCarlo", "Sampling", "Scenarios", "Schedule", "Streams"]
