@@ -22,9 +22,10 @@ from netrely.estimation.sampling import FixedScenarios
 from netrely.flow.maxflow import MaxFlow
 from netrely.model.scenarios import Scenarios
 from netrely.model.system import System, independent_probabilities
+from netrely.planning.fingerprint import fingerprint
 from netrely.planning.method import DesignMethod
 from netrely.planning.problem import DesignProblem
-from netrely.planning.saving import SavedSweep, fingerprint
+from netrely.planning.saving import SavedSweep
 from netrely.planning.sweep import Sweep
 from netrely.planning.validation import FreshScenarios, Validator, overfitting_notices
 from netrely.protocols.evaluator import Evaluator
@@ -85,8 +86,6 @@ def design(
     record["fingerprint"] = fingerprint(problem, chosen, validator)
     weights, counted = problem.scenarios.weights, problem.scenarios.weighting == "count"
     size = round(weights.sum()) if counted else len(weights)
-    saved = SavedSweep(output, record["fingerprint"], resume=target is None)
-    notices += saved.notices
 
     def result_of(points: list[DesignPoint]) -> DesignResult:
         warnings = overfitting_notices(points, size) if counted and checker == model else []
@@ -105,7 +104,11 @@ def design(
             on_point(result)
         return result
 
-    with open_executor(workers, scheduler) as executor:
+    with (
+        open_executor(workers, scheduler) as executor,
+        SavedSweep(output, record["fingerprint"], resume=target is None) as saved,
+    ):
+        notices += saved.notices
         sweep = Sweep(problem, chosen, validator, executor, progress or (lambda label, share: None), notices)
         points: list[DesignPoint] = []
         found = sweep.frontier(goals, saved.points, bool(scheduler)) if target is None else [sweep.cheapest(target)]

@@ -39,6 +39,7 @@ def root(
 @flags.tolerant
 def inspect(
     path: Annotated[Path, typer.Argument(metavar="STUDY_OR_NETWORK", help="A study, or a network file.")],
+    format: flags.Format = None,
     evaluator: flags.Evaluator = None,
     solver: flags.Solver = None,
     output: flags.Output = None,
@@ -49,10 +50,12 @@ def inspect(
     destination = Destination(json, output, report)
     with working():
         if path.suffix.lower() == ".toml":
+            if format:
+                raise InputError("--format is for a network file", "Give a study's `format` in its [network] table.")
             study = Study(path, evaluator=evaluator, solver=solver)
             network, result = study.system.network, study.inspect()
         else:
-            network = networks.read_network(path)
+            network = networks.read_network(path, format)
             with located(path):
                 result = networks.inspect(network, evaluator=evaluator, solver=solver)
     destination.deliver(result, network)
@@ -175,12 +178,13 @@ def init(
         str, typer.Argument(metavar="NETWORK_OR_EXAMPLE", help="A network file, or a bundled example.")
     ] = "",
     output: Annotated[Path, typer.Option(metavar="FILE", help="The study to write.")] = Path("study.toml"),
+    format: flags.Format = None,
 ) -> None:
     """Write a commented study for a network file or a bundled example."""
     from netrely.cli.starter import write_starter
 
     with working():
-        message = write_starter(source, output)
+        message = write_starter(source, output, format)
     print(message)
 
 

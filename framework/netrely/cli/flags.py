@@ -28,6 +28,7 @@ def _count(text: str) -> int:
 
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file in TOML.", show_default=False)]
+Format = Annotated[str | None, _option("The importer, where the file's suffix and content do not tell.", "NAME")]
 Samples = Annotated[int | None, _option("How many scenarios to draw.", "N", _count)]
 Seed = Annotated[int | None, _option("The seed of the random streams.", "N")]
 Tolerance = Annotated[float | None, _option("Stop once the interval's half-width is this small.", "WIDTH")]

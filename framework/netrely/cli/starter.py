@@ -15,7 +15,7 @@ from netrely.support.files import write_atomically
 _FIRST_EXAMPLE = "pump"
 
 
-def write_starter(source: str, output: Path) -> str:
+def write_starter(source: str, output: Path, format: str | None = None) -> str:
     """Write a study for a network file, or an example with its data, and say what to do next. Nothing is replaced."""
     if output.suffix.lower() != ".toml":
         raise InputError("a study's name ends in .toml", "Give --output a name such as study.toml.", str(output))
