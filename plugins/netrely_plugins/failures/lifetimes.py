@@ -1,6 +1,11 @@
-"""Exponential and Weibull lifetimes."""
+"""Exponential and Weibull lifetimes.
 
-from typing import Self
+Nothing fails before the `location` g. After it, the cumulative hazard is H(t) = rate (t - g), or
+((t - g) / scale)^shape, and a component of age a fails within t with probability 1 - exp(H(a) - H(a + t)).
+"""
+
+from collections.abc import Iterator
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -8,11 +13,24 @@ from pydantic import model_validator
 from netrely.plugin import Floats, InputError, LifetimeModel, NonNegative, Positive
 
 
-class Exponential(LifetimeModel):
-    """A constant failure rate, given as the `mean` life or as the `rate`."""
+class _Located(LifetimeModel):
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        # A saved sweep is recognised by its models' reprs, so an option that is not used must not change them.
+        return (pair for pair in super().__repr_args__() if pair != ("location", 0))
+
+
+class Exponential(_Located):
+    """A constant failure rate, given as the `mean` life or as the `rate`.
+
+    Args:
+        mean: The mean time to failure, counted from the `location`.
+        rate: The failures in a unit of time, which is 1 / `mean`.
+        location: The time before which it cannot fail.
+    """
 
     mean: Positive | None = None
     rate: NonNegative | None = None
+    location: NonNegative = 0.0
 
     @model_validator(mode="after")
     def _one_parameter(self) -> Self:
@@ -25,43 +43,69 @@ class Exponential(LifetimeModel):
         return 1 / self.mean if self.mean else self.rate or 0.0
 
     def failed_by(self, times: Floats) -> Floats:
-        return -np.expm1(-self._rate * times) if self._rate else np.zeros(np.shape(times))
+        if not self._rate:
+            return np.zeros(np.shape(times))
+        with np.errstate(over="ignore"):
+            # The rate of a mean below 1e-308 is infinite, and infinity times no time is not a number.
+            return -np.expm1(-min(self._rate, np.finfo(float).max) * np.maximum(times - self.location, 0))
 
     def lifetime(self, quantiles: Floats) -> Floats:
-        return -np.log1p(-quantiles) / self._rate if self._rate else np.full(np.shape(quantiles), np.inf)
+        if not self._rate:
+            return np.full(np.shape(quantiles), np.inf)
+        with np.errstate(over="ignore", divide="ignore"):
+            return self.location - np.log1p(-quantiles) / self._rate
 
     def scaled(self, amount: float) -> "Exponential":
-        return Exponential(rate=self._rate * amount)
+        return Exponential(rate=self._rate * amount, **({"location": self.location} if self.location else {}))
 
 
-class Weibull(LifetimeModel):
-    """A Weibull lifetime, for a component that has survived to its present `age`."""
+class Weibull(_Located):
+    """A Weibull lifetime, for a component that has survived to its present `age`.
+
+    Args:
+        shape: Above 1 for wear, and below 1 for early failures.
+        scale: The time after the `location` by which 63% have failed.
+        age: How long it has been in service. Lifetimes are counted from now.
+        location: The age before which it cannot fail.
+    """
 
     shape: Positive
     scale: Positive
     age: NonNegative = 0.0
+    location: NonNegative = 0.0
 
     def failed_by(self, times: Floats) -> Floats:
         with np.errstate(over="ignore", divide="ignore"):
-            if not self.age:
-                return -np.expm1(-((times / self.scale) ** self.shape))
+            if self._worn <= 0:
+                return -np.expm1(-((np.maximum(times + self._worn, 0) / self.scale) ** self.shape))
             # In logarithms, since the hazard to come is a small difference of large numbers when the age is great.
-            ratio = self.shape * np.log1p(times / self.age)
+            ratio = self.shape * np.log1p(times / self._worn)
             growth = ratio + np.log(-np.expm1(-ratio))
             return -np.expm1(-np.exp(self._log_hazard_so_far + growth))
 
     def lifetime(self, quantiles: Floats) -> Floats:
         with np.errstate(over="ignore", divide="ignore"):
             hazard = -np.log1p(-quantiles)
-            if not self.age:
-                return self.scale * hazard ** (1 / self.shape)
-            return self.age * np.expm1(np.logaddexp(0, np.log(hazard) - self._log_hazard_so_far) / self.shape)
+            if self._worn <= 0:
+                return self.scale * hazard ** (1 / self.shape) - self._worn
+            return self._worn * np.expm1(np.logaddexp(0, np.log(hazard) - self._log_hazard_so_far) / self.shape)
 
     def scaled(self, amount: float) -> LifetimeModel:
         if not amount:
             return Exponential(rate=0)
-        return Weibull(shape=self.shape, scale=self.scale / amount ** (1 / self.shape), age=self.age)
+        try:
+            scale = self.scale / amount ** (1 / self.shape)
+        except (OverflowError, ZeroDivisionError):
+            problem = f"the scale of {amount:g} units is out of range at the shape {self.shape:g}"
+            raise InputError(problem, "Give the parameters of the whole component, and remove `per`.") from None
+        location = {"location": self.location} if self.location else {}
+        return Weibull(shape=self.shape, scale=scale, age=self.age, **location)
+
+    @property
+    def _worn(self) -> float:
+        """How long it has been able to fail: negative if that is yet to come."""
+        return self.age - self.location
 
     @property
     def _log_hazard_so_far(self) -> float:
-        return self.shape * np.log(self.age / self.scale)
+        return self.shape * np.log(self._worn / self.scale)
