@@ -2,6 +2,7 @@
 
 import sys
 
+from netrely.cli.streams import prepare_streams, tell
 from netrely.support.errors import InputError, NetrelyError
 
 BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
@@ -9,6 +10,7 @@ BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
 
 def main() -> None:
     """Run `netrely`, and turn each kind of error into a message and an exit status."""
+    prepare_streams()
     try:
         from netrely.cli.commands import app
 
@@ -16,5 +18,5 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except NetrelyError as error:
-        print(f"error: {error}", file=sys.stderr)
+        tell(f"error: {error}")
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILURE)

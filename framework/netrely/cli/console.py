@@ -1,18 +1,22 @@
 """Progress, results and interruptions at the terminal."""
 
+import errno
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from netrely.cli import INTERRUPTED
+from netrely.cli.streams import discard, tell
 from netrely.model.network import Network
 from netrely.protocols.sampling import Progress
 from netrely.results.base import Result
 from netrely.results.display import cell_text
-from netrely.support.errors import InputError
+from netrely.results.folders import save_result
+from netrely.support.errors import InputError, NetrelyError
+from netrely.support.locks import locked
 
 
 @dataclass(frozen=True)
@@ -35,19 +39,33 @@ class Destination:
             existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
             if not (existing.is_dir() and os.access(existing, os.W_OK)):
                 raise InputError("cannot write into this as a folder", "Choose another path.", str(existing))
+        if self.output and self.output.is_dir():
+            with locked(self.output):
+                pass
 
     def deliver(self, result: Result, network: Network | None = None) -> None:
-        text = result.to_json() if self.json else str(result.model_copy(update={"notices": ()}))
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-        for notice in result.notices:
-            print(f"note: {cell_text(notice)}", file=sys.stderr)
-        if self.output:
-            result.save(self.output)
-        if self.report:
-            from netrely.report import write_report
+        """Save first, since printing can block or fail. What cannot be saved is still printed."""
+        try:
+            if self.output:
+                result = save_result(result, self.output, noted=True)
+            if self.report:
+                from netrely.report import write_report
 
-            write_report(result, self.report, network)
+                write_report(result, self.report, network)
+        finally:
+            _print_result(result.to_json() if self.json else str(result.model_copy(update={"notices": ()})))
+            for notice in result.notices:
+                tell(f"note: {cell_text(notice)}")
+
+
+def _print_result(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        discard(sys.stdout)
+        # A reader such as `head` has seen enough. Windows reports that as an invalid argument.
+        if error.errno not in (errno.EPIPE, errno.EINVAL):
+            raise NetrelyError(f"cannot print the result ({error.strerror}). Save it with --output") from None
 
 
 @contextmanager
@@ -62,8 +80,9 @@ def working(kept: Path | None = None) -> Iterator[Progress]:
 
 
 def leave_interrupted(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-    sys.stdout.flush()
+    tell(message)
+    with suppress(OSError):
+        sys.stdout.flush()
     os._exit(INTERRUPTED)  # a normal exit would wait for the threads that are inside a kernel or a solver
 
 
@@ -94,4 +113,4 @@ class _Log:
     def __call__(self, label: str, share: float) -> None:
         if label != self._label:
             self._label = label
-            print(f"{share:4.0%} {label}", file=sys.stderr, flush=True)
+            tell(f"{share:4.0%} {label}")

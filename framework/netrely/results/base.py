@@ -1,7 +1,7 @@
 """What every result has: a summary, tables, notices and provenance, as text, HTML, JSON and CSV."""
 
 import json
-import re
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,7 +11,7 @@ from pydantic import ConfigDict, Field, ValidationError
 from netrely.results import display
 from netrely.results.estimate import Estimate, Value
 from netrely.support.errors import InputError, suggest
-from netrely.support.files import read_text, write_atomically
+from netrely.support.files import read_text
 from netrely.support.options import explain
 
 FORMAT = 1
@@ -67,24 +67,16 @@ class Result(Value):
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def save(self, folder: str | Path) -> None:
-        """Write `result.json`, and a CSV file for each table, into a folder."""
-        from netrely.tables import write_table
+        """Write `result.json`, and a CSV file for each table, into a folder.
 
-        folder, files = Path(folder), self._files()
-        try:
-            outdated = load_result(folder)._files().keys() - files.keys()
-        except InputError:
-            outdated = set()
-        write_atomically(folder / RESULT_FILE, self.to_json() + "\n")
-        for file, table in files.items():
-            write_table(folder / file, self.to_rows(table))
-        for file in outdated:
-            (folder / file).unlink(missing_ok=True)
+        Args:
+            folder: Where to write. Another result there is moved to a subfolder, `earlier-1` and so on, and the
+                logger `netrely` warns of that.
+        """
+        from netrely.results.folders import save_result
 
-    def _files(self) -> dict[str, str]:
-        """The table that each CSV file holds."""
-        tables = {"summary": [self.summary()], **self.tables()}
-        return {re.sub(r"[^\w-]+", "_", name) + ".csv": name for name, rows in tables.items() if any(rows)}
+        for notice in save_result(self, Path(folder)).notices[len(self.notices) :]:
+            logging.getLogger("netrely").warning(notice)
 
     def __str__(self) -> str:
         return display.as_text(self.title, display.worth_showing(self.summary()), self._shown_tables(), self.notices)
@@ -103,14 +95,15 @@ def load_result(path: str | Path) -> Result:
     """Read a result from a JSON file, or from the folder that `save` or `--output` wrote."""
     path = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
     remedy = "Give a file that netrely wrote with --output or --json."
+    text = read_text(path)
     try:
-        content = json.loads(read_text(path))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"this is not valid JSON ({error})", remedy, str(path)) from None
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:  # A number of thousands of digits gives a plain ValueError.
+        raise InputError(f"this is not valid JSON ({str(error).partition(';')[0]})", remedy, str(path)) from None
     if not isinstance(content, dict) or not isinstance(content.get("format"), int | float):
         raise InputError("this is not a netrely result", remedy, str(path))
     if content["format"] > FORMAT:
-        raise InputError(f"the result has the newer format {content['format']}", "Upgrade netrely.", str(path))
+        raise InputError(f"the result has the newer format {content['format']!s:.20}", "Upgrade netrely.", str(path))
     try:
         return Result._classes.get(str(content.get("kind")), Result).model_validate(content)
     except ValidationError as error:

@@ -1,6 +1,7 @@
 """Reading and writing files: within limits, in the encodings that people use, and atomically."""
 
 import codecs
+import errno
 import hashlib
 import os
 import re
@@ -73,7 +74,13 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write here ({error.strerror})", "Choose another path.", str(path)) from None
+        raise unwritable(path, error) from None
+
+
+def unwritable(path: Path, error: OSError) -> InputError:
+    """The error for a path that could not be written."""
+    remedy = "Free some space, or choose another path." if error.errno == errno.ENOSPC else "Choose another path."
+    return InputError(f"cannot write here ({error.strerror})", remedy, str(path))
 
 
 def digest(path: Path) -> str:

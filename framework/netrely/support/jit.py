@@ -1,6 +1,9 @@
 """Compiling kernels with numba."""
 
+import os
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -23,6 +26,37 @@ def _compile(function: F, **options: Any) -> F:
     import numba
 
     try:
-        return cast(F, numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function))
+        compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache folder is writable
         return cast(F, numba.njit(nogil=True, error_model="numpy", **options)(function))
+    if hasattr(compiled, "_cache"):  # not so under NUMBA_DISABLE_JIT
+        compiled._cache = _OptionalCache(compiled._cache)
+    return cast(F, compiled)
+
+
+class _OptionalCache:
+    """numba's cache of one function, whose faults cost a compilation and not the run."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            return self._cache.load_overload(*key)
+        except Exception:  # Unpickling a file that was cut short can raise anything.
+            self._forget()
+            return None
+
+    def save_overload(self, *entry: Any) -> None:
+        try:
+            self._cache.save_overload(*entry)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            # numba writes its index first, which may now point at the code of an older version of the function.
+            self._forget()
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            os.unlink(self._cache._cache_file._index_path)
