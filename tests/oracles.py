@@ -11,7 +11,7 @@ import pytest
 from scipy.optimize import linprog
 
 from netrely import Edge, Network, Node, Scenarios, System
-from netrely_plugins.failures import Probability
+from netrely_plugins.failures import MultiState, Probability
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
@@ -78,6 +78,51 @@ def states(system):
         events = [name for name, happened in zip(chance, outcome, strict=True) if happened]
         down = {member for name in events for member in members.get(name, [name])}
         yield events, down, math.prod(p if name in events else 1 - p for name, p in chance.items())
+
+
+def derated(network, shares):
+    """The network with these shares, by id, of its capacities and supplies. Those at 0 are left for `down`."""
+    changed = []
+    for name, share in shares.items():
+        part = network[name]
+        if isinstance(part, Node) and share:
+            changed.append(
+                part.with_values(supply=(left := part.supply * share), min_supply=min(part.min_supply, left))
+            )
+        elif share:
+            back = None if part.reverse_capacity is None else part.reverse_capacity * share
+            left = part.capacity * share
+            changed.append(part.with_values(capacity=left, reverse_capacity=back, min_flow=min(part.min_flow, left)))
+    return network.with_components(changed)
+
+
+def share_states(system):
+    """Every combination of the components' own states and the causes, as (least share by id, probability)."""
+    choices = []
+    for name, model in system.failures.items():
+        if hasattr(model, "probabilities"):
+            choices.append([({name: s}, p) for s, p in zip(model.shares, model.probabilities, strict=True)])
+        else:
+            choices.append([({}, 1 - (p := model.probability(system.horizon))), ({name: 0}, p)])
+    for cause in system.common_causes:
+        p = cause.model.probability(system.horizon)
+        choices.append([({}, 1 - p), (dict.fromkeys(cause.members, cause.share), p)])
+    for outcome in itertools.product(*choices):
+        shares = {}
+        for part, _ in outcome:
+            shares |= {name: min(share, shares.get(name, 1)) for name, share in part.items()}
+        yield shares, math.prod(p for _, p in outcome)
+
+
+def random_states(seed, failing=2, logic=None, **shape):
+    """A random system with two multi-state components, and a cause that derates three."""
+    draw, system = random.Random(f"states {seed}"), random_system(seed, failing, logic=logic, **shape)
+    ids = [part.id for part in system.network.components if isinstance(part, Edge) or part.supply]
+    for name in draw.sample(ids, 2):
+        shares = draw.choice([[1, 0.5, 0], [0.25, 1, 0.75], [0.5, 0.25, 0]])
+        system = system.with_failure(MultiState(shares=shares, probabilities=[0.7, 0.2, 0.1]), id=name)
+    share = draw.choice([0.25, 0.5])
+    return system.with_common_derating("heat", Probability(failure_probability=0.2), share, id=draw.sample(ids, 3))
 
 
 def as_scenarios(system, failed_sets):

@@ -31,6 +31,8 @@ def netrely_failure_models() -> list[Provider]:
             "probability": "Probability",
             "repairable": "Repairable",
             "scipy": "SciPy",
+            "multi-state": "MultiState",
+            "markov": "Markov",
         },
     )
 

@@ -8,7 +8,7 @@ from netrely.api.provenance import provenance
 from netrely.api.settings import choose_judge, choose_sampling, held_scenarios, open_executor, resolve
 from netrely.estimation.sampling import FixedScenarios
 from netrely.model.scenarios import Scenarios
-from netrely.model.system import System
+from netrely.model.system import System, system_notices
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.measure import Measure
 from netrely.protocols.sampling import Progress, Run, Sampling
@@ -53,7 +53,7 @@ def measure(  # type: ignore[misc]
     chosen = resolve(Measure, measure)
     method = choose_sampling(system, sampling, scenarios, samples=samples, seed=seed, tolerance=tolerance)
     judge = choose_judge(system, evaluator, solver)
-    notices = [*system.network.notices, *judge.notices, *intact_notices(judge)]
+    notices = [*system.network.notices, *judge.notices, *system_notices(system), *intact_notices(judge)]
     if not system.models and not isinstance(method, FixedScenarios):
         notices.append("No component has a failure model, so nothing ever fails.")
     with open_executor(workers, scheduler) as executor:

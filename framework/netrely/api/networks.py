@@ -10,7 +10,7 @@ from netrely.api.settings import choose_judge, resolve
 from netrely.flow.diagnosis import INTACT, short_cuts
 from netrely.flow.transport import Transport
 from netrely.model.network import Network
-from netrely.model.system import System
+from netrely.model.system import System, system_notices
 from netrely.protocols.evaluator import Evaluator, Judge
 from netrely.protocols.importer import Importer
 from netrely.registry import Spec, registry
@@ -31,8 +31,7 @@ def read_network(source: object, format: Importer | Spec | None = None) -> Netwo
     check_file(path)
     with located(path):
         network = (resolve(Importer, format) if format else _recognise(path)).read(path)
-    inputs = {**network.inputs, path.name: digest(path)}
-    return Network(network.nodes, network.edges, notices=network.notices, inputs=inputs)
+    return network.annotated(inputs={path.name: digest(path)})
 
 
 def inspect(
@@ -49,8 +48,12 @@ def inspect(
         judge, transport = choose_judge(system, evaluator, solver), Transport.of(system)
         verdicts, cuts = judge.assess(INTACT), short_cuts(transport)
         shortfall = (transport.shortfall(INTACT) if verdicts.shortfall is None else verdicts.shortfall)[0]
-        works, can_fail, record = bool(verdicts.works[0]), len(system.models), provenance(system, None)
-        notices += [*([] if works else [_why_not(judge, cuts)]), *judge.notices]
+        works, can_fail, record = (
+            bool(verdicts.works[0]),
+            len(system.failures) + len(system.common_causes),
+            provenance(system, None),
+        )
+        notices += [*([] if works else [_why_not(judge, cuts)]), *judge.notices, *system_notices(system)]
     else:
         notices.append("The network has no sink, so it cannot be measured. Give a node a demand.")
     return Inspection(

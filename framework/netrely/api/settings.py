@@ -13,7 +13,7 @@ from netrely.flow.maxflow import MaxFlow
 from netrely.model.scenarios import Scenarios
 from netrely.model.system import System, renumbered
 from netrely.protocols.blocks import Executor
-from netrely.protocols.evaluator import Evaluator, Judge
+from netrely.protocols.evaluator import Evaluator, Judge, bind
 from netrely.protocols.sampling import Sampling
 from netrely.protocols.space import DesignSpace
 from netrely.registry import Spec, registry
@@ -40,7 +40,7 @@ def choose_judge(system: System, evaluator: Evaluator | Spec | None, solver: Sol
     chosen = resolve(Solver, solver or DEFAULT_SOLVER)
     if solver:
         chosen.check()
-    return resolve(Evaluator, evaluator or MaxFlow()).bind(system, chosen)
+    return bind(resolve(Evaluator, evaluator or MaxFlow()), system, chosen)
 
 
 def choose_sampling(

@@ -7,7 +7,7 @@ from pydantic import field_validator
 
 from netrely.estimation.streams import Streams
 from netrely.model.scenarios import Scenarios
-from netrely.model.system import System
+from netrely.model.system import System, renumbered
 from netrely.protocols.blocks import Blocks, Schedule
 from netrely.protocols.evaluator import Judge
 from netrely.protocols.sampling import Sampling
@@ -43,7 +43,7 @@ class FixedScenarios(Sampling):
         return scenarios
 
     def blocks(self, judge: Judge) -> Blocks:
-        return _Slices(self.scenarios)
+        return _Slices(renumbered(self.scenarios, judge.system))
 
 
 def random_blocks(system: System, samples: int, seed: int, purpose: str = "") -> Blocks:

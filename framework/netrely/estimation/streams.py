@@ -56,7 +56,7 @@ class Streams:
             pairs = np.empty(_room_for(margin * self.expected_failures * BLOCK) + BLOCK, np.int64)
             if draw_failures(self._keys, self._events, self._spacing, quiet, block, start, events, pairs, fill):
                 break
-        drawn = Scenarios(start, events[: start[-1]], np.ones(count))
+        drawn = Scenarios(start, events[: start[-1]], np.ones(count), "count", self.system.event_ids)
         return self._with_joint_failures(drawn, block, BLOCK) if self._groups else drawn
 
     def uniforms(self, first: int, count: int, keys: Ints) -> Floats:

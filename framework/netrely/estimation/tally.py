@@ -12,6 +12,7 @@ from netrely.results.estimate import Estimate
 from netrely.support.types import Bools, Floats
 
 _TAIL = 0.025
+_NONZERO = " is nonzero"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Tally:
         weights, weighting = scenarios.weights, scenarios.weighting
         total = float(weights.sum())
         plain = weighting == "count" and total == len(weights) and weights.max(initial=1) == 1
+        if weighting == "likelihood":
+            observations |= {name + _NONZERO: values != 0 for name, values in observations.items()}
         totals = {name: _totals(values, None if plain else weights, weighting) for name, values in observations.items()}
         samples = round(total) if weighting == "count" else len(scenarios)
         return cls(weighting, samples, float(samples) if weighting == "likelihood" else total, totals)
@@ -48,8 +51,10 @@ class Tally:
 
     def proportion(self, name: str, column: int | None = None) -> Estimate:
         """The probability that an observation is nonzero, with a Clopper-Pearson interval for counted samples."""
-        if self.weighting != "count":
-            return self.mean(name, column, ceiling=1.0)
+        if self.exact:
+            return Estimate.exactly(min(self._column(name, column)[2] / self.weight, 1.0))
+        if self.weighting == "likelihood":
+            return self.mean(name + _NONZERO, column, ceiling=1.0)
         return binomial_estimate(self._column(name, column)[2], self.weight)
 
     def mean(self, name: str, column: int | None = None, *, ceiling: float) -> Estimate:

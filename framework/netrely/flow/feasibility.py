@@ -115,11 +115,11 @@ def feasibility_model(
     system: System, scenarios: Scenarios, margin: float = 0.0
 ) -> tuple[ProgramBuilder, ScenarioColumns]:
     builder, arrays = ProgramBuilder(), system.network.arrays
-    down = system.expand(scenarios).matrix(len(arrays.ids))
+    left = system.events.shares(system.expand(scenarios))
     total = scenarios.weights.sum()
     worth = scenarios.weights / total if total > 0 else np.ones(len(scenarios))
     wider = {name: getattr(arrays, name) * (1 + margin) for name in ("supply", "capacity", "reverse_capacity")}
-    columns = add_scenarios(builder, replace(arrays, **wider), system.logic, down)
+    columns = add_scenarios(builder, replace(arrays, **wider), system.logic, left)
     builder.reward(columns.works, worth)
     return builder, columns
 

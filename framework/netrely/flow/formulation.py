@@ -48,27 +48,28 @@ def most_flow(arrays: Arrays) -> float:
 
 
 def add_scenarios(
-    program: ProgramBuilder, arrays: Arrays, logic: Logic, down: Bools, changes: Changes | None = None
+    program: ProgramBuilder, arrays: Arrays, logic: Logic, left: Floats, changes: Changes | None = None
 ) -> ScenarioColumns:
-    """Add flows for each row of `down`, and a binary that is 1 only if the system works."""
+    """Add flows for each row of the components' shares, and a binary that is 1 only if the system works."""
     changes = changes or Changes.none(arrays)
-    count, nodes, sinks, unit = len(down), arrays.node_count, arrays.sinks, flow_unit(arrays)
-    up = np.hstack(arrays.working(down))
+    count, nodes, sinks, unit = len(left), arrays.node_count, arrays.sinks, flow_unit(arrays)
+    up = np.hstack(arrays.working(left == 0))
     works, served = _add_logic(program, arrays, logic, up[:, sinks.nodes], changes.built[sinks.nodes])
 
     # Sources and edges are alike: each carries an amount between bounds.
     most = most_flow(arrays) / unit
-    upper = np.minimum(np.concatenate([arrays.supply, arrays.capacity]) / unit, most)
-    reverse = np.minimum(np.concatenate([np.zeros(nodes), arrays.reverse_capacity]) / unit, most)
+    upper = np.concatenate([arrays.supply, arrays.capacity]) / unit
+    reverse = np.concatenate([np.zeros(nodes), arrays.reverse_capacity]) / unit
     two_way = np.concatenate([np.zeros(nodes, bool), ~arrays.directed])
     grows = changes.added != NO_COLUMN
     scenario, carrier = np.nonzero(up & ((upper > 0) | (reverse > 0) | grows))
+    share = left[scenario, carrier]
+    minimum = np.minimum(np.concatenate([arrays.min_supply, arrays.min_flow])[carrier] / unit, upper[carrier] * share)
+    upper, reverse = (np.minimum(limit[carrier] * share, most) for limit in (upper, reverse))
+    grows, two_way = grows[carrier], two_way[carrier]
     amount = program.variables(
-        len(carrier),
-        lower=-np.where(grows & two_way, most, reverse)[carrier],
-        upper=np.where(grows, most, upper)[carrier],
+        len(carrier), lower=-np.where(grows & two_way, most, reverse), upper=np.where(grows, most, upper)
     )
-
     balance = program.rows(count * nodes, lower=0, upper=0).reshape(count, nodes)
     is_edge = carrier >= nodes
     program.terms(balance[scenario, np.concatenate([np.arange(nodes), arrays.head])[carrier]], amount)
@@ -76,36 +77,35 @@ def add_scenarios(
     program.terms(balance[:, sinks.nodes], served, -sinks.demand / unit)
 
     # The builds that a carrier depends on: its own, and for an edge those of its ends.
-    needs = np.full((3, len(upper)), NO_COLUMN)
+    needs = np.full((3, len(arrays.ids)), NO_COLUMN)
     needs[0], needs[1, nodes:], needs[2, nodes:] = changes.built, changes.built[arrays.tail], changes.built[arrays.head]
+    needs, added = needs[:, carrier], changes.added[carrier]
     for sign, limit, applies in ((1, upper, np.ones_like(two_way)), (-1, reverse, two_way)):
-        chosen = (applies & (grows | (needs[0] != NO_COLUMN)))[carrier]
-        which = carrier[chosen]
-        rows = program.rows(len(which), upper=np.where(needs[0, which] == NO_COLUMN, limit[which], 0))
+        chosen = applies & (grows | (needs[0] != NO_COLUMN))
+        rows = program.rows(chosen.sum(), upper=np.where(needs[0] == NO_COLUMN, limit, 0)[chosen])
         program.terms(rows, amount[chosen], sign)
-        _optional_terms(program, rows, changes.added[which], -1)
-        _optional_terms(program, rows, needs[0, which], -limit[which])
+        _optional_terms(program, rows, added[chosen], -share[chosen])
+        _optional_terms(program, rows, needs[0, chosen], -limit[chosen])
         for end in needs[1:]:
-            chosen = (applies & (end != NO_COLUMN))[carrier]
+            chosen = applies & (end != NO_COLUMN)
             rows = program.rows(chosen.sum(), upper=0)
             program.terms(rows, amount[chosen], sign)
-            program.terms(rows, end[carrier[chosen]], -np.where(grows, most, limit)[carrier[chosen]])
+            program.terms(rows, end[chosen], -np.where(grows, most, limit)[chosen])
 
-    minimum = np.concatenate([arrays.min_supply, arrays.min_flow]) / unit
-    chosen = minimum[carrier] > 0
-    which, running = carrier[chosen], works[scenario[chosen]]
+    chosen = minimum > 0
+    which, running, minimum = carrier[chosen], works[scenario[chosen]], minimum[chosen]
     stops = np.concatenate([arrays.can_stop, np.zeros(arrays.edge_count, bool)])[which]
     running[stops] = program.variables(stops.sum(), upper=1, integer=True)
     rows = program.rows(stops.sum(), upper=0)
     program.terms(rows, amount[chosen][stops])
-    program.terms(rows, running[stops], -np.where(grows, most, upper)[which[stops]])
+    program.terms(rows, running[stops], -np.where(grows, most, upper)[chosen][stops])
     # A minimum holds only if the system works, or the source runs, and all that the carrier depends on is built.
-    rows = program.rows(len(which), lower=-minimum[which] * (needs[:, which] != NO_COLUMN).sum(axis=0))
+    rows = program.rows(len(which), lower=-minimum * (needs[:, chosen] != NO_COLUMN).sum(axis=0))
     program.terms(rows, amount[chosen])
-    program.terms(rows, running, -minimum[which])
+    program.terms(rows, running, -minimum)
     _optional_terms(program, rows, changes.lowered[which], 1)
     for need in needs:
-        _optional_terms(program, rows, need[which], -minimum[which])
+        _optional_terms(program, rows, need[chosen], -minimum)
     return ScenarioColumns(works, served)
 
 

@@ -24,6 +24,7 @@ class TransportJudge(Judge):
     """A judge for which any flow within the bounds will do."""
 
     transport_model: ClassVar[bool] = True
+    derated_states: ClassVar[bool] = True
 
     def __init__(self, system: System, solver: Solver) -> None:
         super().__init__(system, solver)

@@ -37,6 +37,10 @@ class Workspace(NamedTuple):
     parent: Ints
     queue: Ints
     down: Ints
+    """The round in which each part was last down, or minus that in which it was last derated."""
+    left: Ints
+    """For each derated part, what is left of it."""
+    pending: Ints
     changed_arcs: Ints
     changed_vertices: Ints
     counters: Ints
@@ -52,6 +56,8 @@ def workspace(graph: Graph, base: Base) -> Workspace:
         parent=np.zeros(vertices, np.uint32),
         queue=np.zeros(vertices, np.uint32),
         down=np.zeros(parts, np.int64),
+        left=np.zeros((parts if len(graph.deratings) else 0, 2), np.int64),
+        pending=np.zeros(parts if len(graph.deratings) else 0, np.uint32),
         changed_arcs=np.zeros(len(base.room) + 1, np.uint32),
         changed_vertices=np.zeros(2 * parts + 3 * vertices, np.uint32),
         counters=np.zeros(4, np.int64),
@@ -66,14 +72,57 @@ def _note_vertex(work: Workspace, vertex: int) -> None:
 
 
 @lean_kernel
+def _note_derating(graph: Graph, work: Workspace, row: int, pending: int) -> int:
+    """Keep the least that this round's deratings leave of a part, and return how many parts are pending."""
+    part, round_ = graph.deratings[row, 0], work.counters[_ROUND]
+    if work.down[part] == round_:
+        return pending
+    is_new = work.down[part] != -round_
+    for side in range(2):
+        left = graph.deratings[row, 1 + side]
+        work.left[part, side] = left if is_new else min(left, work.left[part, side])
+    if is_new:
+        work.down[part] = -round_
+        work.pending[pending] = part
+    return pending + is_new
+
+
+@lean_kernel
+def _derate(graph: Graph, work: Workspace, part: int) -> None:
+    """Cut a part back to what is left of it. A link returns the flow that no longer fits to its ends."""
+    links = len(graph.link_arc)
+    if part >= links:
+        node = part - links
+        work.left[part, 0] = min(work.left[part, 0], graph.supply[node])
+        work.excess[graph.home[node]] += work.left[part, 0] - graph.supply[node]
+        _note_vertex(work, graph.home[node])
+        return
+    arc = graph.link_arc[part]
+    twin = graph.twin[arc]
+    flow = graph.limit[arc] - work.room[arc]
+    kept = max(min(flow, work.left[part, 0]), -work.left[part, 1])
+    work.room[arc], work.room[twin] = work.left[part, 0] - kept, work.left[part, 1] + kept
+    work.changed_arcs[work.counters[_CHANGED_ARCS]] = arc
+    work.counters[_CHANGED_ARCS] += 1
+    work.excess[graph.neighbour[arc]] += flow - kept
+    work.excess[graph.neighbour[twin]] -= flow - kept
+    _note_vertex(work, graph.neighbour[arc])
+    _note_vertex(work, graph.neighbour[twin])
+
+
+@lean_kernel
 def _fail(graph: Graph, base: Base, work: Workspace, events: Ints, first: int, last: int) -> int:
     """Begin a scenario: take its parts down, and return the demand that goes down with them."""
     work.counters[_ROUND] += 1
     round_, links, lost, arcs = work.counters[_ROUND], len(graph.link_arc), 0, 0
+    parts, derated = len(work.down), 0
     for entry in range(first, last):
         event = events[entry]
         for position in range(graph.first_part[event], graph.first_part[event + 1]):
             part = graph.parts[position]
+            if part >= parts:
+                derated = _note_derating(graph, work, part - parts, derated)
+                continue
             if work.down[part] == round_:
                 continue
             work.down[part] = round_
@@ -95,6 +144,9 @@ def _fail(graph: Graph, base: Base, work: Workspace, events: Ints, first: int, l
                 lost += graph.demand[node]
                 _note_vertex(work, graph.home[node])
     work.counters[_CHANGED_ARCS] = arcs
+    for position in range(derated):
+        if work.down[work.pending[position]] != round_:
+            _derate(graph, work, work.pending[position])
     for vertex in base.deficits:
         _note_vertex(work, vertex)
     return lost
@@ -241,7 +293,7 @@ def deliveries(
 ) -> None:
     """Solve scenarios that each have a row of supplies and of demands, on a graph without contraction.
 
-    Nodes are fed in `order`. `excess` and `flow` are filled if they have rows.
+    The supplies are already derated. Nodes are fed in `order`. `excess` and `flow` are filled if they have rows.
     """
     links = len(graph.link_arc)
     for scenario in range(len(shortfall)):
@@ -251,7 +303,8 @@ def deliveries(
         for node in range(len(order)):
             _note_vertex(work, node)
             if work.down[links + node] != round_:
-                work.excess[node] += offered[node] - graph.supply[node] + graph.demand[node] - wanted[node]
+                held = work.left[links + node, 0] if work.down[links + node] == -round_ else graph.supply[node]
+                work.excess[node] += offered[node] - held + graph.demand[node] - wanted[node]
         for node in order:
             if work.excess[node] < 0:
                 _feed(graph, work, node)
@@ -264,7 +317,8 @@ def deliveries(
                 excess[scenario, node] = balance
         for link in range(links if len(flow) else 0):
             arc = graph.link_arc[link]
-            flow[scenario, link] = 0 if work.down[link] == round_ else graph.limit[arc] - work.room[arc]
+            limit = work.left[link, 0] if work.down[link] == -round_ else graph.limit[arc]
+            flow[scenario, link] = 0 if work.down[link] == round_ else limit - work.room[arc]
         shortfall[scenario] = total
         _restore(graph, base, work)
 

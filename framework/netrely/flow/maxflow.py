@@ -27,6 +27,10 @@ class MaxFlow(Evaluator):
 
 
 class MaxFlowJudge(ProgramJudge):
+    @property
+    def quick(self) -> bool:
+        return self.requirement is not None and self.monotone
+
     def assess(self, scenarios: Scenarios) -> Verdicts:
         shortfall = self.transport.shortfall(scenarios)
         if self.requirement and not self.system.network.arrays.has_lower_bounds:
@@ -107,7 +111,7 @@ class MaxFlowJudge(ProgramJudge):
         if arrays.min_flow.any():
             return np.zeros(len(scenarios), dtype=bool)
         failed = self.system.expand(scenarios)
-        minimums = np.concatenate([arrays.min_supply, np.zeros(arrays.edge_count)])
+        minimums = np.concatenate([arrays.min_supply, np.zeros(len(self.system.events) - arrays.node_count)])
         excused = np.bincount(failed.owners, minimums[failed.events], len(failed))
         return self._reversed.shortfall(scenarios) - excused <= SERVED_TOLERANCE * minimums[minimums > 0].min()
 
@@ -115,4 +119,4 @@ class MaxFlowJudge(ProgramJudge):
     def _reversed(self) -> Transport:
         arrays = self.transport.arrays
         turned = replace(arrays, supply=arrays.demand, demand=arrays.min_supply, tail=arrays.head, head=arrays.tail)
-        return Transport(turned, self.transport.causes)
+        return Transport(turned, self.transport.causes, self.transport.shares, self.system)

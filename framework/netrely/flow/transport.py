@@ -14,8 +14,9 @@ import numpy as np
 from netrely import limits
 from netrely.flow.graph import Graph, build_graph, offered, quanta_per_unit, wanted
 from netrely.model.arrays import SERVED_TOLERANCE, Arrays
+from netrely.model.events import derated, members_by_event, shares_left
 from netrely.model.scenarios import Scenarios
-from netrely.model.system import System
+from netrely.model.system import System, renumbered
 from netrely.support.errors import InputError
 from netrely.support.types import Bools, Floats, Ints
 
@@ -61,12 +62,17 @@ class Cuts:
 class Transport:
     """The transport model of a network, with divisible sinks and no lower bounds. Threads may share one.
 
-    `causes` lists the member components of each common cause.
+    `causes` lists the members of each event past the components' own failures, and `shares` what it leaves them.
+    With the `system`, scenarios that were made for another one are matched by their ids.
     """
 
-    def __init__(self, arrays: Arrays, causes: Sequence[Ints] = ()) -> None:
+    def __init__(
+        self, arrays: Arrays, causes: Sequence[Ints] = (), shares: Floats | None = None, system: System | None = None
+    ) -> None:
         self.arrays = arrays
         self.causes = tuple(causes)
+        self.shares = np.zeros(len(self.causes)) if shares is None else shares
+        self._system = system
         self._total = math.fsum(arrays.demand.tolist())
         self._scale = quanta_per_unit(self._total)
         self._states: dict[str, tuple[Graph, Base]] = {}
@@ -77,14 +83,16 @@ class Transport:
         """The transport model of a system, which takes scenarios over its events."""
         arrays = system.network.arrays
         _check_spread(arrays)
-        return cls(arrays, [np.array([arrays.number[m] for m in c.members], np.int64) for c in system.common_causes])
+        events, count = system.events, len(arrays.ids)
+        members = [events.members[event].astype(np.int64) for event in range(count, len(events))]
+        return cls(arrays, members, events.share[count:], system)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Transport, (self.arrays, self.causes)
+        return Transport, (self.arrays, self.causes, self.shares, self._system)
 
     def changed(self, **values: Floats) -> Transport:
         """The model with other arrays for `supply`, `demand`, `capacity` or `reverse_capacity`."""
-        return Transport(replace(self.arrays, **values), self.causes)  # type: ignore[arg-type]
+        return Transport(replace(self.arrays, **values), self.causes, self.shares, self._system)  # type: ignore[arg-type]
 
     @cached_property
     def lenient(self) -> Transport:
@@ -95,7 +103,7 @@ class Transport:
         """Total demand less the most that can be delivered. If `tolerant`, zero where every sink counts as served."""
         from netrely.flow.kernel import shortfalls
 
-        out = np.empty(len(scenarios))
+        scenarios, out = self._own(scenarios), np.empty(len(scenarios))
         shortfalls(*self._state("contracted", scenarios), scenarios.start, scenarios.events, 1 / self._scale, out)
         close = np.flatnonzero((out > 0) & (out <= 2 * SERVED_TOLERANCE * self._total))
         if tolerant and len(close):
@@ -123,6 +131,7 @@ class Transport:
         """Violated cuts, with no tolerance: one or more for each scenario that is short, in parts of bounded size."""
         from netrely.flow.kernel import violated_cuts
 
+        scenarios = self._own(scenarios)
         state, count = self._state("whole", scenarios), self.arrays.node_count
         size, first = min(_CUT_BUFFER, len(scenarios) * count) + 2 * count, 0
         while first < len(scenarios):
@@ -136,13 +145,15 @@ class Transport:
     ) -> Delivery:
         from netrely.flow.kernel import deliveries
 
-        arrays, count, scale = self.arrays, len(scenarios), self._scale
+        scenarios, arrays, count, scale = self._own(scenarios), self.arrays, len(scenarios), self._scale
         demand, supply = self._rows(demand, arrays.demand, count), self._rows(supply, arrays.supply, count)
         if demand.sum(axis=1).max(initial=0) * scale > 2.0**60:
             return self.changed(demand=demand.max(axis=0))._solve(scenarios, demand, supply, order)
         detailed, nodes = 0 if order is None else count, arrays.node_count
         shortfall, short = np.empty(count, np.int64), np.empty((count, nodes), bool)
         excess, flow = np.empty((detailed, nodes), np.int64), np.empty((detailed, arrays.edge_count), np.int64)
+        if self.shares.any():
+            supply = derated(supply, self.left(scenarios)[:, :nodes])
         given, asked = offered(supply, scale), wanted(demand, scale)
         state = self._state("whole" if order is None else "empty", scenarios)
         turns = np.require(np.arange(nodes) if order is None else order, np.uint32, ("C", "W"))
@@ -157,11 +168,23 @@ class Transport:
 
     def down(self, scenarios: Scenarios) -> Bools:
         """A row for each scenario, true for each component that has failed, by itself or by a common cause."""
-        components = len(self.arrays.ids)
-        failed = scenarios.matrix(components + len(self.causes))
-        for cause, members in enumerate(self.causes, start=components):
-            failed[:, members] |= failed[:, [cause]]
-        return failed[:, :components]
+        return self.left(scenarios) == 0
+
+    def left(self, scenarios: Scenarios) -> Floats:
+        """A row for each scenario, with the share of its capacity or supply that each component is left."""
+        return shares_left(
+            self._own(scenarios),
+            self._members,
+            np.append(np.zeros(len(self.arrays.ids)), self.shares),
+            len(self.arrays.ids),
+        )
+
+    @cached_property
+    def _members(self) -> Scenarios:
+        return members_by_event(len(self.arrays.ids), self.causes)
+
+    def _own(self, scenarios: Scenarios) -> Scenarios:
+        return renumbered(scenarios, self._system) if self._system else scenarios
 
     def _rows(self, given: Floats | None, default: Floats, count: int) -> Floats:
         rows = np.ascontiguousarray(np.atleast_2d(default if given is None else given))
@@ -178,7 +201,7 @@ class Transport:
         if scenarios.events.view(np.uint32).max(initial=0) >= len(self.arrays.ids) + len(self.causes):
             raise InputError("a scenario holds an event that this system lacks", "Use scenarios made for this system.")
         if form not in self._states:
-            graph = build_graph(self.arrays, self.causes, self._scale, contract=form == "contracted")
+            graph = build_graph(self.arrays, self.causes, self.shares, self._scale, contract=form == "contracted")
             self._states[form] = graph, _base_flow(graph, () if form == "empty" else _STAGES)
         graph, base = self._states[form]
         held = self._local.__dict__

@@ -7,13 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from netrely.model.components import Component
-from netrely.support.errors import InputError
+from netrely.support.errors import InputError, PluginError
 from netrely.support.options import Plugin
 from netrely.support.types import Bools, Floats
 
 
 class FailureModel(Plugin):
-    """The root of failure models. Derive from `IndependentModel`, `LifetimeModel` or `JointModel`."""
+    """The root of failure models. Derive from `IndependentModel`, `LifetimeModel`, `StateModel` or `JointModel`."""
 
     plugin_kind: ClassVar[str] = "failure model"
 
@@ -46,6 +46,30 @@ class LifetimeModel(IndependentModel):
             problem = f"the failure model {type(self).__name__} gives a lifetime, but there is no horizon"
             raise InputError(problem, "Set `horizon`, in the model's unit of time.")
         return float(self.failed_by(np.array([horizon], dtype=float))[0])
+
+
+class StateModel(IndependentModel):
+    """A component has several states, each with a share of its capacity or supply. Share 0 is down."""
+
+    @abstractmethod
+    def state_shares(self) -> Sequence[float]:
+        """The share of each state, from 0 to 1, in any order. Two states may have the same one."""
+
+    @abstractmethod
+    def state_probabilities(self, horizon: float | None) -> Floats:
+        """The probability of each state at the horizon. They add up to 1."""
+
+    def states(self, horizon: float | None) -> tuple[Floats, Floats]:
+        """The shares and their probabilities, checked."""
+        shares = np.asarray(self.state_shares(), dtype=float)
+        chances = np.asarray(self.state_probabilities(horizon), dtype=float)
+        if chances.shape != shares.shape or not ((chances >= 0).all() and abs(chances.sum() - 1) <= 1e-9):
+            raise PluginError(f"the failure model {self!r} must give a probability for each share, adding up to 1")
+        return shares, chances
+
+    def probability(self, horizon: float | None) -> float:
+        shares, chances = self.states(horizon)
+        return min(float(chances[shares == 0].sum()), 1.0)
 
 
 class JointModel(FailureModel):

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +21,8 @@ class Network:
     """Nodes and edges, with ids from one namespace.
 
     `notices` say what an importer dropped, assumed or converted, and `inputs` holds the hash of each file read.
+    `series` holds the time series that came with the network, as columns of factors with a row each `series_step`
+    hours. They are its profile where a study names none.
 
     >>> network = Network([Node("well", supply=5), Node("town", demand=3)], [Edge("well", "town", capacity=4)])
     >>> network["well-town"].capacity
@@ -31,6 +33,8 @@ class Network:
     edges: tuple[Edge, ...]
     notices: tuple[str, ...] = field(compare=False)
     inputs: Mapping[str, str] = field(compare=False)
+    series: Mapping[str, Sequence[float]] = field(compare=False)
+    series_step: float = field(compare=False)
 
     def __init__(
         self,
@@ -39,6 +43,8 @@ class Network:
         *,
         notices: Iterable[str] = (),
         inputs: Mapping[str, str] | None = None,
+        series: Mapping[str, Sequence[float]] | None = None,
+        series_step: float = 1.0,
     ) -> None:
         nodes, edges = tuple(nodes), tuple(edges)
         if len(nodes) + len(edges) > limits.COMPONENTS:
@@ -51,6 +57,8 @@ class Network:
         object.__setattr__(self, "edges", _named(nodes, edges))
         object.__setattr__(self, "notices", tuple(notices))
         object.__setattr__(self, "inputs", FrozenMap(inputs or {}))
+        object.__setattr__(self, "series", FrozenMap(series or {}))
+        object.__setattr__(self, "series_step", series_step)
         self._check()
 
     def __getitem__(self, id: str) -> Component:
@@ -117,10 +125,15 @@ class Network:
         gone.update(edge.id for edge in self.edges if edge.source in gone or edge.target in gone)
         return self._of([component for component in self.components if component.id not in gone])
 
+    def annotated(self, *, notices: Iterable[str] = (), inputs: Mapping[str, str] | None = None) -> "Network":
+        """A copy with these further notices and hashes of input files."""
+        more = [notice for notice in notices if notice not in self.notices]
+        return replace(self, notices=(*self.notices, *more), inputs={**self.inputs, **(inputs or {})})
+
     def _of(self, components: list[Component]) -> "Network":
         nodes = [component for component in components if isinstance(component, Node)]
         edges = [component for component in components if isinstance(component, Edge)]
-        return Network(nodes, edges, notices=self.notices, inputs=self.inputs)
+        return replace(self, nodes=tuple(nodes), edges=tuple(edges))
 
     @cached_property
     def _by_id(self) -> dict[str, Component]:

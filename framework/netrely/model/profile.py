@@ -1,4 +1,4 @@
-"""A profile: hourly factors, and the demands and supplies that each column scales."""
+"""A profile: factors in time, and the demands and supplies that each column scales."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ _HOURS_A_DAY = 24
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """`factors` has a row for each hour. Each of its columns scales only demands, or only supplies."""
+    """`factors` has a row for each `step`, in hours. Each column scales only demands, or only supplies."""
 
     arrays: Arrays
     factors: Floats
@@ -21,14 +21,27 @@ class Profile:
     supply_column: Ints
     """For each node, its column of `factors`, or -1."""
     notices: tuple[str, ...] = ()
+    step: float = 1.0
 
     @property
-    def hours(self) -> int:
+    def steps(self) -> int:
         return len(self.factors)
 
     @property
+    def hours(self) -> float:
+        """The length in hours: an int where it is whole."""
+        hours = round(self.steps * self.step, 9)
+        return int(hours) if float(hours).is_integer() else hours
+
+    @property
+    def days(self) -> Ints:
+        """For each step, the block of 24 hours in which it starts."""
+        return np.floor(np.arange(self.steps) * self.step / _HOURS_A_DAY + 1e-9).astype(np.int64)
+
+    @property
     def day_starts(self) -> Ints:
-        return np.arange(0, self.hours, _HOURS_A_DAY)
+        """The first step of each block of 24 hours."""
+        return np.flatnonzero(np.diff(self.days, prepend=-1))
 
     @cached_property
     def is_load(self) -> Bools:
@@ -51,7 +64,9 @@ class Profile:
     def sink_energy(self) -> Floats:
         """What each sink demands over all the hours."""
         sinks = self.arrays.sinks
-        return sinks.demand * np.append(self.factors.sum(axis=0), self.hours)[self.demand_column[sinks.nodes]]
+        return (
+            sinks.demand * self.step * np.append(self.factors.sum(axis=0), self.steps)[self.demand_column[sinks.nodes]]
+        )
 
     def amounts(self, factors: Floats) -> tuple[Floats, Floats]:
         """The demand and supply of each node under each row of factors. A constant supply has just one row."""

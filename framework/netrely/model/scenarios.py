@@ -1,11 +1,13 @@
 """Scenarios: weighted sets of failure events, stored sparsely."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, Literal, Self
 
 import numpy as np
 
+from netrely.support.errors import InputError, listing
 from netrely.support.types import Bools, Floats, Ints
 
 Weighting = Literal["count", "probability", "likelihood"]
@@ -16,7 +18,7 @@ Weighting = Literal["count", "probability", "likelihood"]
 class Scenarios:
     """Scenario `k` has the events `events[start[k]:start[k + 1]]` and the weight `weights[k]`.
 
-    An event number is a position in `System.event_ids`: a component's number, or a common cause after those.
+    An event number is a position in `System.event_ids`: a component's number, a common cause or a derated state.
     """
 
     start: Ints
@@ -53,10 +55,24 @@ class Scenarios:
 
     @classmethod
     def join(cls, parts: Sequence["Scenarios"]) -> Self:
-        """The scenarios of all the parts, in order."""
+        """The scenarios of all the parts, in order. Parts made for different systems are matched by their ids."""
+        if not parts:
+            raise InputError("there are no scenarios to join", "Give at least one part.")
+        if len(kinds := {part.weighting for part in parts}) > 1:
+            problem = f"the parts' weights mean different things: {listing(sorted(kinds))}"
+            raise InputError(problem, "Give them all one weighting, such as probabilities that add up to 1 in all.")
+        lists = list({id(part.event_ids): part.event_ids for part in parts if part.event_ids is not None}.values())
+        ids = lists[0] if lists else None
+        if any(names != ids for names in lists):
+            if any(part.event_ids is None and len(part.events) for part in parts):
+                remedy = "Give it the `event_ids` of its system."
+                raise InputError("the parts are of different systems, and one does not say of which", remedy)
+            number = {name: event for event, name in enumerate(dict.fromkeys(chain(*lists)))}
+            ids = tuple(number)
+            parts = [part.renumbered(ids, number.__getitem__) for part in parts]
         start = np.cumsum(np.concatenate([[0], *(part.sizes for part in parts)]))
         events = np.concatenate([part.events for part in parts])
-        return cls(start, events, np.concatenate([part.weights for part in parts]), parts[0].weighting)
+        return cls(start, events, np.concatenate([part.weights for part in parts]), parts[0].weighting, ids)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -88,6 +104,15 @@ class Scenarios:
         pairs = pairs[np.diff(pairs, prepend=-1) > 0]
         start = np.searchsorted(pairs >> 32, np.arange(len(self) + 1))
         return replace(self, start=start, events=pairs & 0xFFFFFFFF)
+
+    def renumbered(self, ids: tuple[str, ...], number: Callable[[str], int]) -> "Scenarios":
+        """The same scenarios over the events `ids`. `number` gives the place of an id there, or -1 to leave it out."""
+        names = self.event_ids
+        if names is None or names is ids or names == ids:
+            return self
+        used, inverse = np.unique(self.events, return_inverse=True)
+        events = np.array([number(names[event]) for event in used], dtype=np.int64)[inverse]
+        return replace(self.with_pairs(self.owners[events >= 0], events[events >= 0]), event_ids=ids)
 
     def forced(self, *, down: Ints | Sequence[int] = (), up: Ints | Sequence[int] = ()) -> "Scenarios":
         """The same scenarios with the events `down` added to each and the events `up` taken out."""

@@ -1,6 +1,7 @@
 """The system: a network, how it fails, and what counts as working."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -10,23 +11,15 @@ from typing import Any
 import numpy as np
 
 from netrely.model.components import Component
-from netrely.model.failure import FailureModel, IndependentModel, JointModel
+from netrely.model.events import CommonCause, Derating, Events
+from netrely.model.failure import FailureModel, IndependentModel, JointModel, StateModel
 from netrely.model.logic import AllSinks, Logic
 from netrely.model.network import Network
-from netrely.model.scenarios import Scenarios, gather
+from netrely.model.scenarios import Scenarios
 from netrely.model.selectors import Select
-from netrely.support.errors import InputError, PluginError, expect, located, suggest
+from netrely.support.errors import InputError, PluginError, expect, listing, located, suggest
 from netrely.support.frozen import FrozenMap
-from netrely.support.types import Floats, Ints
-
-
-@dataclass(frozen=True)
-class CommonCause:
-    """An event that takes all its members down."""
-
-    id: str
-    model: IndependentModel
-    members: tuple[str, ...]
+from netrely.support.types import Floats
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,9 +68,15 @@ class System:
         self, id: str, model: IndependentModel, /, select: Select | None = None, **criteria: Any
     ) -> "System":
         """A copy with one more event, which takes all the selected components down."""
+        return self.with_common_derating(id, model, 0.0, select, **criteria)
+
+    def with_common_derating(
+        self, id: str, model: IndependentModel, share: float, /, select: Select | None = None, **criteria: Any
+    ) -> "System":
+        """A copy with one more event, which leaves the selected components a `share` of their capacity or supply."""
         expect(id, str, "Give the id of the cause first, as text, and then its model.")
         members = tuple(component.id for component in self.network.select(select, **criteria))
-        return replace(self, common_causes=(*self.common_causes, CommonCause(id, model, members)))
+        return replace(self, common_causes=(*self.common_causes, CommonCause(id, model, members, share)))
 
     def with_network(self, network: Network) -> "System":
         """The same failure models on a changed network. Those of components that are gone are dropped."""
@@ -86,21 +85,38 @@ class System:
         return replace(self, network=network, failures=failures, common_causes=tuple(causes))
 
     @cached_property
+    def events(self) -> Events:
+        """The elementary events, and what each does to the components."""
+        return Events.of(self.network.arrays, self.failures, self.common_causes)
+
+    @property
     def event_ids(self) -> tuple[str, ...]:
-        """The names of the elementary events: every component, in the order of `Arrays.ids`, then the common causes."""
-        return self.network.arrays.ids + tuple(cause.id for cause in self.common_causes)
+        """The names of the events: every component in the order of `Arrays.ids`, common causes, and derated states."""
+        return self.events.ids
 
     @cached_property
     def models(self) -> Mapping[int, FailureModel]:
         """The failure model of each event that has one, in rising order of event number."""
-        by_id = {**self.failures, **{cause.id: cause.model for cause in self.common_causes}}
-        return {event: by_id[name] for event, name in enumerate(self.event_ids) if name in by_id}
+        events, by_id = self.events, {**self.failures, **{cause.id: cause.model for cause in self.common_causes}}
+        for event in range(events.first_state, len(events)):
+            model, share = self.failures.get(events.ids[events.members[event][0]]), float(events.share[event])
+            if isinstance(model, StateModel) and share in model.state_shares():
+                by_id[events.ids[event]] = Derating(model=model, share=share)
+        return {event: by_id[name] for event, name in enumerate(events.ids) if name in by_id}
 
     def event_number(self, id: str) -> int:
-        """The number of a component or common cause."""
-        if id not in self._event_numbers:
-            raise InputError(f"there is no component or common cause {id!r}", suggest(id, self.event_ids))
-        return self._event_numbers[id]
+        """The number of a component, of a common cause, or of a derated state such as `unit7@0.5`."""
+        if id in self._event_numbers:
+            return self._event_numbers[id]
+        name, _, share = str(id).rpartition("@")
+        if name in self.network and (written := re.fullmatch(r"(\d*\.?\d+(?:e-\d+)?) ?(%?)", share)):
+            event = self.events.state(self._event_numbers[name], float(written[1]) / (100 if written[2] else 1))
+            if event is None:
+                raise InputError(
+                    f"{name!r} has no derated state {share}", "Give it a multi-state model with that share."
+                )
+            return event
+        raise InputError(f"there is no component or common cause {id!r}", suggest(id, self.event_ids))
 
     def probabilities(self, purpose: str = "this method") -> Floats:
         """The probability of each event at the horizon. A joint model is refused, naming the `purpose`."""
@@ -111,24 +127,12 @@ class System:
         return independent_probabilities(self)
 
     def expand(self, scenarios: Scenarios) -> Scenarios:
-        """The same scenarios in this system's numbers, with each common cause replaced by its members."""
-        scenarios = renumbered(scenarios, self)
-        if not self.common_causes:
-            return scenarios
-        start, members = self._members
-        offsets, entries = gather(start, scenarios.events)
-        return scenarios.with_pairs(np.repeat(scenarios.owners, np.diff(offsets)), members[entries])
+        """The same scenarios in this system's numbers, as the components that are down and the others' worst states."""
+        return self.events.expand(renumbered(scenarios, self))
 
     @cached_property
     def _event_numbers(self) -> Mapping[str, int]:
         return {name: event for event, name in enumerate(self.event_ids)}
-
-    @cached_property
-    def _members(self) -> tuple[Ints, Ints]:
-        number = self.network.arrays.number
-        groups = [[number[name] for name in cause.members] for cause in self.common_causes]
-        table = Scenarios.from_lists([*([component] for component in range(len(number))), *groups])
-        return table.start, table.events
 
     def _check_common_causes(self) -> None:
         seen: set[str] = set()
@@ -137,6 +141,11 @@ class System:
                 if cause.id in seen or cause.id in self.network:
                     raise InputError("duplicate id", "Give it an id that no component or other cause has.")
                 expect(cause.model, IndependentModel, "A common cause is one event: give it a probability or lifetime.")
+                if isinstance(cause.model, StateModel) and any(0 < share < 1 for share in cause.model.state_shares()):
+                    remedy = "Give it a `share` and a probability, and write one cause for each state."
+                    raise InputError("a common cause is one event, so it cannot have several states", remedy)
+                if isinstance(cause.share, bool) or not (isinstance(cause.share, Real) and 0 <= cause.share < 1):
+                    raise InputError(f"its share is {cause.share!r}", "Give what it leaves: 0 or more, and below 1.")
                 seen.update([cause.id], (self.network[member].id for member in cause.members))
 
 
@@ -158,13 +167,18 @@ def independent_probabilities(system: System) -> Floats:
 
 def renumbered(scenarios: Scenarios, system: System) -> Scenarios:
     """Scenarios that were made for another system, in this one's event numbers. An id that it lacks is an error."""
-    names = scenarios.event_ids
-    if names is None or names is system.event_ids or names == system.event_ids:
-        return scenarios
-    used, inverse = np.unique(scenarios.events, return_inverse=True)
     with located("the scenarios"):
-        numbers = np.array([system.event_number(names[event]) for event in used], dtype=np.int64)
-    return replace(scenarios.with_pairs(scenarios.owners, numbers[inverse]), event_ids=system.event_ids)
+        return scenarios.renumbered(system.event_ids, system.event_number)
+
+
+def system_notices(system: System) -> list[str]:
+    """What the failure models say that has no effect."""
+    events, arrays = system.events, system.network.arrays
+    limit = np.concatenate([arrays.supply, arrays.capacity])
+    derated = np.unique(events.component(np.array([e for e in system.models if e >= events.first_state], dtype=int)))
+    idle = [arrays.ids[component] for component in derated if limit[component] in (0, math.inf)]
+    notice = f"With no finite capacity or supply to derate, only being down matters for {listing(idle)}."
+    return [notice] if idle else []
 
 
 def per_unit(model: FailureModel, component: Component, per: str | None) -> FailureModel:

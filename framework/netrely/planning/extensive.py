@@ -49,8 +49,8 @@ def extensive_form(problem: DesignProblem, goal: Goal, chosen: Bools | None = No
     builder = ProgramBuilder()
     levers = builder.variables(len(units.upper), upper=units.upper, integer=units.whole)
     changes = _changes(problem, units, builder, levers)
-    down, worth = problem.scenarios.take(chosen).matrix(len(arrays.ids)), units.worth[chosen]
-    works = add_scenarios(builder, arrays, problem.system.logic, down, changes).works
+    left, worth = problem.system.events.shares(problem.scenarios.take(chosen)), units.worth[chosen]
+    works = add_scenarios(builder, arrays, problem.system.logic, left, changes).works
     goal.add_to(builder, levers, units.prices, works, worth, sure)
     return ExtensiveForm(builder.build(maximize=True), works)
 

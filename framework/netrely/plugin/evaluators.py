@@ -4,16 +4,19 @@ from netrely.flow.feasibility import FlowProgram
 from netrely.flow.maxflow import MaxFlow
 from netrely.flow.transport import Transport
 from netrely.model.arrays import SERVED_TOLERANCE, Arrays
+from netrely.model.events import Events, derated
 from netrely.protocols.evaluator import Evaluator, Judge, Loss, Verdicts
 
 __all__ = [
     "SERVED_TOLERANCE",
     "Arrays",
     "Evaluator",
+    "Events",
     "FlowProgram",
     "Judge",
     "Loss",
     "MaxFlow",
     "Transport",
     "Verdicts",
+    "derated",
 ]

@@ -34,9 +34,18 @@ class Judge(ABC):
     transport_model: ClassVar[bool] = False
     """Whether the verdicts are those of flows within bounds alone, so that methods may reason on the graph itself."""
 
+    derated_states: ClassVar[bool] = False
+    """Whether it honours the shares in `System.events`. A judge that does not is refused a system that has any."""
+
     def __init__(self, system: System, solver: Solver) -> None:
         self.system = system
         self.solver = solver
+        _check_states(self, system)
+
+    @property
+    def quick(self) -> bool:
+        """Whether a verdict costs microseconds and never a call to a solver, so that methods may ask for millions."""
+        return False
 
     @property
     def monotone(self) -> bool:
@@ -72,3 +81,16 @@ class Evaluator(Plugin):
     @abstractmethod
     def bind(self, system: System, solver: Solver) -> Judge:
         """Prepare to judge this system, or refuse it with an `InputError`."""
+
+
+def bind(evaluator: Evaluator, system: System, solver: Solver) -> Judge:
+    """The evaluator's judge, if that can judge all the system's states."""
+    judge = evaluator.bind(system, solver)
+    _check_states(judge, system)  # a judge need not call its base's constructor
+    return judge
+
+
+def _check_states(judge: Judge, system: System) -> None:
+    if not judge.derated_states and system.events.derates:
+        problem = f"{type(judge).__name__} knows only up and down, but {system.event_ids[-1]!r} is a derated state"
+        raise InputError(problem, "Use the max-flow or dc-flow evaluator, or one that declares `derated_states`.")

@@ -61,11 +61,13 @@ class FailureTable(Open):
 
 
 class CommonCauseTable(Open):
-    """An event that takes all the selected components down."""
+    """An event that takes all the selected components down, or derates them."""
 
     id: Annotated[str, Field(min_length=1)]
     select: Select
     model: str
+    share: Annotated[Fraction, Field(lt=1)] = 0.0
+    """The share of their capacity or supply that it leaves them."""
 
 
 class SamplingTable(Open):

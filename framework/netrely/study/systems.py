@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from netrely.api.networks import read_network
+from netrely.model.events import CommonCause
 from netrely.model.failure import FailureModel
 from netrely.model.logic import Logic
 from netrely.model.network import Network
@@ -23,10 +24,13 @@ def build_system(study: StudyFile, folder: Path) -> System:
     for number, rule in enumerate(study.failure, start=1):
         with located(f"[[failure]] {number}"):
             system = _with_rule(system, rule, folder)
+    causes = []
     for number, cause in enumerate(study.common_cause, start=1):
         with located(f"[[common_cause]] {number}"):
-            system = system.with_common_cause(cause.id, create(FailureModel, cause.model, cause, folder), cause.select)
-    return system
+            members = tuple(component.id for component in network.select(cause.select))
+            causes.append(CommonCause(cause.id, create(FailureModel, cause.model, cause, folder), members, cause.share))
+    with located("[[common_cause]]"):
+        return replace(system, common_causes=tuple(causes))
 
 
 def _build_network(table: NetworkTable, folder: Path) -> Network:
@@ -65,6 +69,5 @@ def _with_rule(system: System, rule: FailureTable, folder: Path) -> System:
     kept = {name: model for name, model in models.items() if name in chosen}
     if models and not kept:
         raise InputError("the select matches no component that has figures in the table", "Widen it, or remove it.")
-    if notices := [notice for notice in models.notices if notice not in network.notices]:
-        network = Network(network.nodes, network.edges, notices=(*network.notices, *notices), inputs=network.inputs)
+    network = network.annotated(notices=models.notices) if models.notices else network
     return replace(system, network=network, failures={**system.failures, **kept})

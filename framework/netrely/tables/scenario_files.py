@@ -99,6 +99,6 @@ def _events(table: Table, system: System) -> tuple[Ints, Ints]:
         name = names[entry].strip(BLANKS)
         if name not in numbers:
             with located(Row(table, int(rows[entry])).place):
-                system.event_number(name)
+                numbers[name] = system.event_number(name)
         events[entry] = numbers[name]
     return rows[events >= 0], events[events >= 0]

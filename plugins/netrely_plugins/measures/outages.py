@@ -14,6 +14,7 @@ from netrely.plugin import (
     Scenarios,
     System,
 )
+from netrely.plugin.failures import StateModel
 
 _BLOCK = 256
 
@@ -21,8 +22,8 @@ _BLOCK = 256
 class SingleOutages(Measure[OutageResult]):
     """The N-1 table: whether the system works after each single outage, and its shortfall. Nothing is sampled.
 
-    It tries the components that `select` matches. By default it tries each component with a failure model and each
-    common cause, or, where there is none, every component but feeders and loads.
+    It tries the components that `select` matches. By default it tries each component with a failure model, each derated
+    state and each common cause, or, where there is none, every component but feeders and loads.
     """
 
     select: dict[str, Any] | None = None
@@ -52,8 +53,8 @@ def _judge_block(judge: Judge, all_events: list[int], block: int) -> list[Outage
     verdicts = judge.assess(Scenarios.from_lists([event] for event in events))
     return [
         Outage(
-            id=(name := system.event_ids[event]),
-            kind=system.network[name].kind if name in system.network else "common cause",
+            id=system.event_ids[event],
+            kind=_kind(system, event),
             works=bool(verdicts.works[row]),
             shortfall=None if verdicts.shortfall is None else verdicts.shortfall[row],
             probability=_probability(system, event),
@@ -62,8 +63,19 @@ def _judge_block(judge: Judge, all_events: list[int], block: int) -> list[Outage
     ]
 
 
+def _kind(system: System, event: int) -> str:
+    if event < system.events.component_count:
+        return system.network[system.event_ids[event]].kind
+    return "common cause" if event < system.events.first_state else "derated state"
+
+
 def _probability(system: System, event: int) -> float | None:
-    model = system.models.get(event)
+    model, events = system.models.get(event), system.events
+    if event >= events.first_state:
+        own = system.failures[events.ids[events.members[event][0]]]
+        assert isinstance(own, StateModel)
+        shares, chances = own.states(system.horizon)
+        return float(chances[shares == events.share[event]].sum())
     if not isinstance(model, IndependentModel) or (isinstance(model, LifetimeModel) and system.horizon is None):
         return None
     return model.probability(system.horizon)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import NamedTuple
 
-from netrely.plugin import Arrays, Floats, Judge, check_interrupt
+import numpy as np
+
+from netrely.plugin import Arrays, Floats, Judge, Scenarios, check_interrupt
 from netrely_plugins.sampling.structure import causes_by_component, flow_requirement, required_demand
 
 _MOST_VISITS = 2_000_000
@@ -114,8 +116,16 @@ def connectivity_graph(judge: Judge, probabilities: Floats) -> Graph | None:
     if not requirement or not (requirement.share == 1 or (requirement.share > 0 and requirement.sinks.sum() == 1)):
         return None
     demand = required_demand(judge, requirement) * requirement.share
-    if _may_bind(arrays, demand.tolist()):
+    # If nothing binds even in its worst derated state, those states make no difference.
+    events = judge.system.events
+    least = events.shares(Scenarios.from_lists([np.flatnonzero((events.share > 0) & (probabilities > 0))]))[0]
+    nodes, edges = least[: arrays.node_count], least[arrays.node_count :]
+    limits = {"supply": nodes, "capacity": edges, "reverse_capacity": edges}
+    if _may_bind(
+        replace(arrays, **{name: getattr(arrays, name) * left for name, left in limits.items()}), demand.tolist()
+    ):
         return None
+    probabilities = np.where(events.share > 0, 0, probabilities)
     chances, causes = probabilities.tolist(), causes_by_component(judge, probabilities)
     elements = [Element(1 - chance, chance, shared) for chance, shared in zip(chances, causes, strict=False)]
     graph = Graph(

@@ -2,12 +2,12 @@
 
 from typing import Literal
 
-from netrely.plugin import Answer, Blocks, Floats, InputError, Judge, MaxFlow, Positive, Run, Sampling
+from netrely.plugin import Answer, Blocks, Floats, InputError, Judge, Positive, Run, Sampling
 from netrely_plugins.sampling.bounds import Bounds, Budget
 from netrely_plugins.sampling.connectivity import connectivity_graph
 from netrely_plugins.sampling.decomposition import decompose
 from netrely_plugins.sampling.enumeration import MOST_EVENTS, Enumeration, enumerate_states, uncertain
-from netrely_plugins.sampling.structure import Structure, flow_requirement
+from netrely_plugins.sampling.structure import Structure
 
 _MEGABYTE = 2**20
 _ON_KERNEL, _ON_SOLVER = 20, 10
@@ -34,7 +34,7 @@ class Exact(Sampling):
         judge = run.judge
         chances = judge.system.probabilities("exact sampling") if probabilities is None else probabilities
         budget = Budget(self.time_limit, self.memory_limit * _MEGABYTE, self.tolerance or 0.0, run.progress)
-        most = (_ON_KERNEL if _runs_on_kernel(judge) else _ON_SOLVER) - _REPEATED_SAVING * (probabilities is not None)
+        most = (_ON_KERNEL if judge.quick else _ON_SOLVER) - _REPEATED_SAVING * (probabilities is not None)
         cheap = len(uncertain(chances)) <= most
         if self.algorithm == "enumeration" or (self.algorithm == "auto" and (cheap or not judge.monotone)):
             if not judge.monotone and (count := len(uncertain(chances))) > MOST_EVENTS:
@@ -80,9 +80,5 @@ class Exact(Sampling):
         )
 
 
-def _runs_on_kernel(judge: Judge) -> bool:
-    return flow_requirement(judge) is not None and type(judge) is type(MaxFlow().bind(judge.system, judge.solver))
-
-
 def _enumeration(judge: Judge, chances: Floats) -> Enumeration:
-    return Enumeration(chances) if _runs_on_kernel(judge) else Enumeration(chances, _BLOCK_BITS_ON_SOLVER)
+    return Enumeration(chances) if judge.quick else Enumeration(chances, _BLOCK_BITS_ON_SOLVER)

@@ -26,12 +26,12 @@ def required_demand(judge: Judge, requirement: Requirement) -> Floats:
 
 
 def causes_by_component(judge: Judge, probabilities: Floats) -> list[frozenset[int]]:
-    """For each component, the event numbers of the common causes that can take it down."""
-    arrays = judge.system.network.arrays
-    causes: list[frozenset[int]] = [frozenset()] * len(arrays.ids)
-    for event, cause in enumerate(judge.system.common_causes, start=len(arrays.ids)):
-        for member in cause.members if probabilities[event] > 0 else ():
-            causes[arrays.number[member]] |= {event}
+    """For each component, the events besides its own failure that can take it down, or derate it."""
+    events = judge.system.events
+    causes: list[frozenset[int]] = [frozenset()] * events.component_count
+    for event in range(events.component_count, len(events)):
+        for member in events.members[event].tolist() if probabilities[event] > 0 else ():
+            causes[member] |= {event}
     return causes
 
 
@@ -97,6 +97,8 @@ def _interchangeable(judge: Judge, probabilities: Floats) -> list[list[int]]:
         for leaf, bus, outlet, _ in views:
             if degree[leaf] == 1 and arrays.demand[leaf] == 0 and probabilities[edge] == 0:
                 keys[leaf] = bus, min(outlet, arrays.supply[leaf]), causes[leaf] | causes[edge]
+                if judge.system.events.derates:  # a share of the supply is not the same share of the outlet
+                    keys[leaf] = bus, outlet, arrays.supply[leaf], causes[leaf], causes[edge]
     groups = defaultdict(list)
     for event in uncertain(probabilities).tolist():
         groups[keys.get(event, event)].append(event)

@@ -1,6 +1,7 @@
 """A network's electrical data, in units that suit a solver whatever the user's are."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -26,6 +27,8 @@ class Circuit:
     unit: float
     reactance: Floats
     shift: Floats
+    angle_bounds: Floats
+    """The least and the most flow that each edge's `min_angle` and `max_angle` allow."""
     notices: tuple[str, ...]
 
     @classmethod
@@ -46,17 +49,30 @@ class Circuit:
         notice = (
             f"With no reactance, these edges carry any flow within their capacity ({len(free):,}): {listing(free)}."
         )
-        return cls(arrays, unit, reactance / typical, shift / typical / unit, (notice,) if free else ())
+        return cls(
+            arrays,
+            unit,
+            reactance / typical,
+            shift / typical / unit,
+            _angle_bounds(edges, reactance, shift) / unit,
+            (notice,) if free else (),
+        )
 
     @cached_property
     def has_shifts(self) -> bool:
-        return bool(self.shift.any())
+        return bool(self._forced.any())
 
-    def flow_bounds(self, minimums: bool) -> tuple[Floats, Floats]:
-        """The least and the most that each working edge carries, with or without the lower bounds."""
-        arrays = self.arrays
-        least = (arrays.min_flow if minimums else 0.0) - arrays.reverse_capacity
-        return least / self.unit, arrays.capacity / self.unit
+    @cached_property
+    def _forced(self) -> Bools:
+        """The edges that make power flow even where none is wanted."""
+        return (self.shift != 0) | (self.angle_bounds[0] > 0) | (self.angle_bounds[1] < 0)
+
+    def flow_bounds(self, minimums: bool, shares: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """The least and the most that each working edge carries at these shares, with or without the lower bounds."""
+        arrays, shares = self.arrays, np.where(np.greater(shares, 0), shares, 1.0)
+        most = arrays.capacity * shares
+        least = (np.minimum(arrays.min_flow, most) if minimums else 0.0) - arrays.reverse_capacity * shares
+        return np.maximum(least / self.unit, self.angle_bounds[0]), np.minimum(most / self.unit, self.angle_bounds[1])
 
     def islands(self, down: Bools) -> list[Bools]:
         """The nodes of each island that has a working phase shifter."""
@@ -66,13 +82,23 @@ class Circuit:
         arrays, works = self.arrays, self.arrays.working(down)[1]
         links = coo_array((works[works], (arrays.tail[works], arrays.head[works])), shape=(arrays.node_count,) * 2)
         label = connected_components(links, directed=False)[1]
-        return [label == island for island in np.unique(label[arrays.tail[works & (self.shift != 0)]])]
+        return [label == island for island in np.unique(label[arrays.tail[works & self._forced]])]
 
 
-def _number(edge: Component, name: str) -> float:
+def _angle_bounds(edges: Sequence[Component], reactance: Floats, shift: Floats) -> Floats:
+    limits = [
+        [_number(edge, name, none) for edge in edges] for name, none in (("min_angle", -np.inf), ("max_angle", np.inf))
+    ]
+    angles, lines = np.radians(limits), reactance != 0
+    for number in np.flatnonzero(angles[0] > angles[1])[:1]:
+        raise InputError("its min_angle is above its max_angle", "Swap them.", f"edge {edges[number].id!r}")
+    return np.where(lines, np.sort((angles - shift) / np.where(lines, reactance, 1), axis=0), [[-np.inf], [np.inf]])
+
+
+def _number(edge: Component, name: str, default: float = 0.0) -> float:
     value = edge.get(name)
     if value is None:
-        return 0.0
+        return default
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} is {value!r:.80}", "Give a finite number, or leave it out.", f"edge {edge.id!r}")
     return float(value)

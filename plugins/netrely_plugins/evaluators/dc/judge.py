@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from netrely.plugin import (
     check_interrupt,
     sink_priorities,
 )
+from netrely.plugin.evaluators import derated
 from netrely_plugins.evaluators.dc.circuit import NEGLIGIBLE, Circuit
 from netrely_plugins.evaluators.dc.fairness import Fairness
 from netrely_plugins.evaluators.dc.programs import Acceptable, Case, Delivery, MostServed, Setting
@@ -39,6 +40,7 @@ class DcFlow(Evaluator):
     """DC power flow with redispatch. A solver gets `time_limit` seconds for each program.
 
     An edge with a `reactance` carries (angle at its source - angle at its target - `phase_shift`) / `reactance`.
+    Its `min_angle` and `max_angle`, in degrees, limit that difference of angles.
     """
 
     time_limit: Positive = 300.0
@@ -50,6 +52,8 @@ class DcFlow(Evaluator):
 
 class DcFlowJudge(Judge):
     """Every DC flow is also a flow of the transport model. So that model's best is the answer, if DC flow allows it."""
+
+    derated_states: ClassVar[bool] = True
 
     def __init__(self, system: System, solver: Solver, time_limit: float) -> None:
         super().__init__(system, solver)
@@ -162,14 +166,27 @@ class DcFlowJudge(Judge):
     def _cases(self, scenarios: Scenarios, chosen: Bools, demand: Floats, supply: Floats) -> Iterator[tuple[int, Case]]:
         unit, shape = self._circuit.unit, (len(scenarios), self._arrays.node_count)
         demand, supply = np.broadcast_to(demand, shape), np.broadcast_to(supply, shape)
-        for row, down in zip(
-            np.flatnonzero(chosen).tolist(), self._transport.down(scenarios.take(chosen)), strict=True
-        ):
-            yield row, Case(down, demand[row] / unit, supply[row] / unit)
+        left = self._transport.left(scenarios.take(chosen))
+        for row, shares in zip(np.flatnonzero(chosen).tolist(), left, strict=True):
+            yield row, Case(shares, demand[row] / unit, supply[row] / unit)
 
     def _screened(self, scenarios: Scenarios, served: Floats, supply: Floats, *, minimums: bool = False) -> Bools:
         check_interrupt()
-        return self._screen.serves(self.system.expand(scenarios), served, supply, minimums=minimums)
+        events, nodes, scenarios = self.system.events, self._arrays.node_count, self.system.expand(scenarios)
+        if not events.derates:
+            return self._screen.serves(scenarios, served, supply, minimums=minimums)
+        left, down = events.shares(scenarios), scenarios.forced(up=np.arange(events.first_state, len(events)))
+        served, supply = np.broadcast_to(served, (len(left), nodes)), derated(supply, left[:, :nodes])
+        found = np.zeros(len(left), dtype=bool)
+        # The power flow takes one set of ratings at a time. A minimum that a derating cuts is left to the solver.
+        open_ = ~((self._arrays.min_supply > supply) & (left[:, :nodes] > 0)).any(axis=1) | (not minimums)
+        ratings, group = np.unique(np.where(left > 0, left, 1)[:, nodes:], axis=0, return_inverse=True)
+        for number, shares in enumerate(ratings):
+            if (rows := open_ & (group == number)).any():
+                found[rows] = self._screen.serves(
+                    down.take(rows), served[rows], supply[rows], shares, minimums=minimums
+                )
+        return found
 
     @cached_property
     def _screen(self) -> Screen:

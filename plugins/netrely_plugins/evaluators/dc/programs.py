@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netrely.plugin import Bools, Floats, Ints, ProgramBuilder, Solution, Solver, SolverError, System, listing
+from netrely.plugin.evaluators import derated
 from netrely_plugins.evaluators.dc.circuit import Circuit
 
 _MOST_VIOLATION = 1e-5
@@ -24,11 +25,15 @@ class Setting:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Which components are down, and each node's demand and supply in the circuit's unit."""
+    """The share that each component is left, and each node's demand and whole supply in the circuit's unit."""
 
-    down: Bools
+    shares: Floats
     demand: Floats
     supply: Floats
+
+    @property
+    def down(self) -> Bools:
+        return self.shares == 0
 
 
 class PowerFlowProgram:
@@ -41,7 +46,7 @@ class PowerFlowProgram:
     def __init__(self, setting: Setting, *, worth: float = 0.0, minimums: bool = False) -> None:
         self.setting = setting
         circuit, arrays, builder = setting.circuit, setting.circuit.arrays, ProgramBuilder()
-        self._flow_bounds = circuit.flow_bounds(minimums)
+        self._minimums = minimums
         self._least_supply = arrays.min_supply * ~arrays.can_stop * minimums / circuit.unit
         self.served = builder.variables(arrays.node_count, upper=0, objective=worth)
         self.supplied = builder.variables(arrays.node_count, upper=0)
@@ -78,8 +83,10 @@ class PowerFlowProgram:
         nodes, edges = self.setting.circuit.arrays.working(case.down)
         self._down = case.down
         self.set_bounds(self.served, 0, case.demand * nodes)
-        self.set_bounds(self.supplied, self._least_supply * nodes, np.where(nodes, case.supply, 0))
-        self.set_bounds(self.flow, *np.where(edges, self._flow_bounds, 0))
+        supply = derated(case.supply, case.shares[: len(nodes)])
+        self.set_bounds(self.supplied, np.minimum(self._least_supply, supply), supply)
+        flow_bounds = self.setting.circuit.flow_bounds(self._minimums, case.shares[len(nodes) :])
+        self.set_bounds(self.flow, *np.where(edges, flow_bounds, 0))
         self.set_row_bounds(self._laws, *np.where(edges[self._lines], self._shift, [[-np.inf], [np.inf]]))
 
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -153,14 +160,14 @@ class MostServed(PowerFlowProgram):
 
     def _darkened(self, case: Case) -> Case:
         """The case without the islands in which a phase shifter overloads a line whatever the dispatch."""
-        down, nodes = case.down.copy(), len(case.demand)
+        shares, nodes = case.shares.copy(), len(case.demand)
         for island in self.setting.circuit.islands(case.down):
-            alone = case.down.copy()
-            alone[:nodes] |= ~island
+            alone = case.shares.copy()
+            alone[:nodes] *= island
             self.pose(Case(alone, case.demand, case.supply))
             if self.solve() is None:
-                down[:nodes] |= island
-        return Case(down, case.demand, case.supply)
+                shares[:nodes] *= ~island
+        return Case(shares, case.demand, case.supply)
 
 
 class Acceptable(PowerFlowProgram):
@@ -180,16 +187,21 @@ class Acceptable(PowerFlowProgram):
         builder.terms(rows, self._shares, -sinks.demand / circuit.unit)
         if not needed.any():
             logic.constrain(sinks, builder, self._shares, int(builder.variables(1, lower=1, upper=1)[0]))
-        stops = np.flatnonzero(arrays.can_stop & (arrays.min_supply > 0))
-        runs = builder.variables(len(stops), upper=1, integer=True)
-        for sign, limit in ((1, arrays.min_supply), (-1, np.minimum(arrays.supply, sinks.demand.sum()))):
-            rows = builder.rows(len(stops), lower=0)
-            builder.terms(rows, self.supplied[stops], sign)
-            builder.terms(rows, runs, -sign * limit[stops] / circuit.unit)
+        # A source that can stop is off, or gives its minimum or all that it has left, whichever is less.
+        self._stops = stops = np.flatnonzero(arrays.can_stop & (arrays.min_supply > 0))
+        runs, minimum = builder.variables(len(stops), upper=1, integer=True), arrays.min_supply[stops] / circuit.unit
+        self._minimum_rows = builder.rows(len(stops), lower=0)
+        builder.terms(self._minimum_rows, [self.supplied[stops], runs], [np.ones(len(stops)), -minimum])
+        rows = builder.rows(len(stops), upper=0)
+        builder.terms(rows, self.supplied[stops])
+        builder.terms(rows, runs, -np.minimum(arrays.supply[stops], sinks.demand.sum()) / circuit.unit)
 
     def works(self, case: Case) -> bool:
-        logic, sinks = self.setting.system.logic, self.setting.circuit.arrays.sinks
+        circuit, logic, stops = self.setting.circuit, self.setting.system.logic, self._stops
+        sinks = circuit.arrays.sinks
         self.pose(case)
+        excused = circuit.arrays.min_supply[stops] / circuit.unit - derated(case.supply[stops], case.shares[stops])
+        self.set_row_bounds(self._minimum_rows, -np.maximum(excused, 0), np.inf)
         for _ in range(_MOST_REFUSALS):
             if (found := self.solve()) is None:
                 return False

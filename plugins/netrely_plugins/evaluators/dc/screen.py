@@ -16,11 +16,22 @@ class Screen:
         self._circuit = circuit
         self._mesh = _mesh(circuit)
 
-    def serves(self, scenarios: Scenarios, served: Floats, supply: Floats, *, minimums: bool = False) -> Bools:
+    def serves(
+        self,
+        scenarios: Scenarios,
+        served: Floats,
+        supply: Floats,
+        shares: Floats | float = 1.0,
+        *,
+        minimums: bool = False,
+    ) -> Bools:
         """True where each node can be given just `served`. False proves nothing. Common causes must be expanded."""
         circuit, found = self._circuit, np.zeros(len(scenarios), dtype=bool)
         served, supply = (np.ascontiguousarray(np.atleast_2d(amounts) / circuit.unit) for amounts in (served, supply))
-        least, flows = circuit.arrays.min_supply * minimums / circuit.unit, np.array(circuit.flow_bounds(minimums))
+        least, flows = (
+            circuit.arrays.min_supply * minimums / circuit.unit,
+            np.array(circuit.flow_bounds(minimums, shares)),
+        )
         start, failed = scenarios.start, scenarios.events
         find_dispatches(self._mesh, start, failed, served, supply, least, flows, NEGLIGIBLE / 10, found)
         return found

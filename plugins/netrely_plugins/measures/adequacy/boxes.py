@@ -30,7 +30,7 @@ class Boxes(Route):
             profile.factors, axis=0, return_inverse=True, return_counts=True
         )
         self._root = self._box(np.arange(len(self._factors)), judge)
-        self.width = max(self.width, profile.hours // 4)
+        self.width = max(self.width, profile.steps // 4)
 
     def losses(self, judge: Judge, scenarios: Scenarios) -> Losses:
         rows, hours = self._uncleared(judge, scenarios)

@@ -1,20 +1,14 @@
 """Loss of load over a profile, in all and for each sink."""
 
 import math
-import os
-import re
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from pydantic import model_validator
 
 from netrely.plugin import (
     AdequacyResult,
     Estimate,
-    InputError,
     Judge,
     Measure,
     Run,
@@ -23,38 +17,17 @@ from netrely.plugin import (
     Tally,
     sink_priorities,
 )
-from netrely.plugin.measures import Profile, read_profile
+from netrely.plugin.measures import Profile, ProfileOptions
 from netrely_plugins.measures.adequacy.boxes import Boxes
 from netrely_plugins.measures.adequacy.route import Route, batches
 from netrely_plugins.measures.adequacy.scaling import Segments, Thresholds
 
-_SHEET = re.compile(r"(.*\.xls[xm])#(.+)", re.IGNORECASE)
 
-
-class Adequacy(Measure[AdequacyResult]):
-    """LOLP, LOLE and EENS over an hourly `profile`, or for one hour at peak. A tolerance applies to `lole_hours`.
-
-    The profile holds factors of the nodes' demands and supplies, a row an hour: a CSV file, a `sheet` of an xlsx
-    file, a data frame, a sequence of numbers, or a mapping of such by column. `power_unit` is for labels only.
-    """
-
-    profile: Path | Any = None
-    sheet: str | None = None
-    power_unit: str | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _as_path(cls, options: dict[str, Any]) -> dict[str, Any]:
-        """Keep a file as a `Path` with no sheet in it, so that provenance can hash it."""
-        if not isinstance(profile := options.get("profile"), str | os.PathLike):
-            return options
-        named = _SHEET.fullmatch(str(profile))
-        return options | ({"profile": Path(named[1]), "sheet": named[2]} if named else {"profile": Path(profile)})
+class Adequacy(Measure[AdequacyResult], ProfileOptions):
+    """LOLP, LOLE and EENS over an hourly `profile`, or for one hour at peak. A tolerance applies to `lole_hours`."""
 
     def compute(self, run: Run) -> AdequacyResult:
-        if self.sheet and not isinstance(self.profile, Path):
-            raise InputError("there is a sheet but no workbook", "Give the path of an xlsx file as `profile`.")
-        profile = read_profile(Path(f"{self.profile}#{self.sheet}") if self.sheet else self.profile, run.system.network)
+        profile = self.read_profile(run.system.network)
         run.notices += profile.notices
         if run.system.network.arrays.has_lower_bounds:
             run.notices.append("Loss of load is a shortfall, so minimum flows and supplies play no part in it.")
@@ -110,9 +83,9 @@ def _observe(route: Route, judge: Judge, scenarios: Scenarios) -> Tally:
     return replace(Tally.of(scenarios), totals=sum(tallies[1:], tallies[0]).totals)
 
 
-def _half_width(hours: int, tally: Tally) -> float:
+def _half_width(hours: float, tally: Tally) -> float:
     return math.nan if tally.exact else tally.mean("hours", ceiling=hours).half_width
 
 
-def _share(lole: Estimate, hours: int) -> Estimate:
+def _share(lole: Estimate, hours: float) -> Estimate:
     return Estimate(value=lole.value / hours, low=lole.low / hours, high=lole.high / hours)
