@@ -50,6 +50,8 @@ def test_flows_keep_within_what_is_left(seed):
     edges = np.where(left > 0, left, 1)[:, arrays.node_count :]
     assert flows.shortfall == pytest.approx(transport.shortfall(scenarios), abs=1e-9)
     assert transport.deliver(scenarios).shortfall == pytest.approx(flows.shortfall, abs=1e-9)
+    for cuts in transport.cuts(scenarios, merged=True):
+        assert cuts.owners.tolist() == np.flatnonzero(flows.shortfall).tolist()
     assert (flows.flow <= arrays.capacity * edges + 1e-9).all()
     assert (-flows.flow <= arrays.reverse_capacity * edges + 1e-9).all()
     assert flows.supplied.sum(axis=1) == pytest.approx(arrays.demand.sum() - flows.shortfall, abs=1e-9)

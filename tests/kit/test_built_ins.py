@@ -21,6 +21,8 @@ OPTIONS = {
         "exponential": [{"mean": 50}, {"rate": 0}],
         "weibull": [{"shape": 2, "scale": 30}, {"shape": 0.7, "scale": 30, "age": 12}],
         "probability": [{"failure_probability": 0.1}, {"failure_probability": 1}],
+        "multi-state": [{"shares": [1, 0.5, 0], "probabilities": [0.8, 0.15, 0.05]}],
+        "markov": [{"shares": [1, 0.5, 0], "rates": [[0, 1, 0], [9, 0, 1], [0, 9, 0]]}],
         "repairable": [{"mttf": 900, "mttr": 10}],
         "scipy": [{"distribution": "lognorm", "s": 0.5, "scale": 20}, {"distribution": "norm", "loc": 3, "scale": 4}],
     },

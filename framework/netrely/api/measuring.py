@@ -36,6 +36,7 @@ def measure(  # type: ignore[misc]
     samples: int | None = None,
     seed: int | None = None,
     tolerance: float | None = None,
+    relative_tolerance: float | None = None,
     scenarios: Scenarios | TableSource | None = None,
     evaluator: Evaluator | Spec | None = None,
     solver: Solver | Spec | None = None,
@@ -51,7 +52,15 @@ def measure(  # type: ignore[misc]
     if progress and not callable(progress):
         raise InputError(f"progress is {progress!r}", "Give a function of a label and a share, such as print.")
     chosen = resolve(Measure, measure)
-    method = choose_sampling(system, sampling, scenarios, samples=samples, seed=seed, tolerance=tolerance)
+    method = choose_sampling(
+        system,
+        sampling,
+        scenarios,
+        samples=samples,
+        seed=seed,
+        tolerance=tolerance,
+        relative_tolerance=relative_tolerance,
+    )
     judge = choose_judge(system, evaluator, solver)
     notices = [*system.network.notices, *judge.notices, *system_notices(system), *intact_notices(judge)]
     if not system.models and not isinstance(method, FixedScenarios):

@@ -48,7 +48,7 @@ def choose_sampling(
 ) -> Sampling:
     if scenarios is None:
         return resolve(Sampling, sampling or MonteCarlo(), **options)
-    if sampling or options.get("samples") or options.get("tolerance"):
+    if sampling or any(options.get(key) for key in ("samples", "tolerance", "relative_tolerance")):
         raise InputError("fixed scenarios leave nothing to sample", "Drop the scenarios, or the sampling settings.")
     fixed = renumbered(scenarios, system) if isinstance(scenarios, Scenarios) else read_scenarios(scenarios, system)
     return resolve(Sampling, FixedScenarios(scenarios=fixed), **options)
@@ -74,8 +74,7 @@ def open_executor(workers: int | None, scheduler: Any) -> Iterator[Executor]:
 
 def held_scenarios(judge: Judge, sampling: Sampling) -> Scenarios:
     """All of a sampling method's scenarios at once, with common causes expanded and equal ones merged."""
-    if sampling.tolerance and not sampling.samples:
-        sampling = sampling.model_copy(update={"tolerance": None})
+    sampling = sampling.model_copy(update={"tolerance": None, "relative_tolerance": None})
     refusal = InputError(f"more than {limits.HELD_SAMPLES:,} scenarios cannot be held at once", "Use fewer samples.")
     if isinstance(sampling, MonteCarlo) and sampling.most_samples > limits.HELD_SAMPLES:
         raise refusal

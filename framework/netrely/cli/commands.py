@@ -70,6 +70,7 @@ def measure(
     samples: flags.Samples = None,
     seed: flags.Seed = None,
     tolerance: flags.Tolerance = None,
+    relative_tolerance: flags.RelativeTolerance = None,
     scenarios: flags.Scenarios = None,
     evaluator: flags.Evaluator = None,
     solver: flags.Solver = None,

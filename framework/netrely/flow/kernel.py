@@ -373,6 +373,27 @@ def violated_cuts(
     return len(start) - 1, cuts
 
 
+@lean_kernel
+def most_violated_cuts(
+    graph: Graph, base: Base, work: Workspace, start: Ints, events: Ints, owners: Ints, ends: Ints, nodes: Ints
+) -> tuple[int, int]:
+    """Like `violated_cuts`, with one set for each scenario that is short: one that lacks its whole shortfall."""
+    cuts, links, count = 0, len(graph.link_arc), len(graph.home)
+    for scenario in range(len(start) - 1):
+        if ends[cuts] + count > len(nodes) or cuts == len(owners):
+            return scenario, cuts
+        if _fail(graph, base, work, events, start[scenario], start[scenario + 1]) + _repair(graph, work) > 0:
+            round_, end = work.counters[_ROUND], ends[cuts]
+            for node in range(count):
+                if work.seen[node] == _STARVED + round_ or work.down[links + node] == round_:
+                    nodes[end] = node
+                    end += 1
+            owners[cuts], ends[cuts + 1] = scenario, end
+            cuts += 1
+        _restore(graph, base, work)
+    return len(start) - 1, cuts
+
+
 @kernel
 def balance(graph: Graph, room: Ints, excess: Ints) -> None:
     """Move surplus to deficits until no more can move, by Dinic's method. It suits many deficits at once."""

@@ -127,16 +127,21 @@ class Transport:
         assert isinstance(solved, Flows)
         return solved
 
-    def cuts(self, scenarios: Scenarios) -> Iterator[Cuts]:
-        """Violated cuts, with no tolerance: one or more for each scenario that is short, in parts of bounded size."""
-        from netrely.flow.kernel import violated_cuts
+    def cuts(self, scenarios: Scenarios, *, merged: bool = False) -> Iterator[Cuts]:
+        """Violated cuts, with no tolerance: one or more for each scenario that is short, in parts of bounded size.
+
+        If `merged`, each such scenario has one cut, which is short by its whole shortfall.
+        """
+        from netrely.flow.kernel import most_violated_cuts, violated_cuts
+
+        search = most_violated_cuts if merged else violated_cuts
 
         scenarios = self._own(scenarios)
         state, count = self._state("whole", scenarios), self.arrays.node_count
         size, first = min(_CUT_BUFFER, len(scenarios) * count) + 2 * count, 0
         while first < len(scenarios):
             owners, start, nodes = np.empty(size, np.int64), np.zeros(size + 1, np.int64), np.empty(size, np.int32)
-            done, found = violated_cuts(*state, scenarios.start[first:], scenarios.events, owners, start, nodes)
+            done, found = search(*state, scenarios.start[first:], scenarios.events, owners, start, nodes)
             yield Cuts(owners[:found] + first, start[: found + 1], nodes[: start[found]])
             first += done
 

@@ -57,6 +57,7 @@ class Sampling(Plugin):
     samples: Annotated[Count, Field(le=limits.SAMPLES)] | None = None
     seed: Seed = 0
     tolerance: Positive | None = None
+    relative_tolerance: Annotated[Positive, Field(lt=1)] | None = None
 
     @property
     def most_samples(self) -> int:

@@ -20,6 +20,7 @@ OVERRIDES = {
     "samples": ("sampling", "samples"),
     "seed": ("sampling", "seed"),
     "tolerance": ("sampling", "tolerance"),
+    "relative_tolerance": ("sampling", "relative_tolerance"),
     "scenarios": ("sampling", "file"),
     "measure": ("measure", "name"),
     "evaluator": ("measure", "evaluator"),
@@ -35,14 +36,20 @@ OVERRIDES = {
 # What an override makes void: the study's setting would contradict it.
 _DISPLACES = {
     "sampling": ("file",),
-    "samples": ("file", "tolerance"),
-    "tolerance": ("file", "samples"),
-    "scenarios": ("method", "samples", "tolerance"),
+    "samples": ("file", "tolerance", "relative_tolerance"),
+    "tolerance": ("file", "samples", "relative_tolerance"),
+    "relative_tolerance": ("file", "samples", "tolerance"),
+    "scenarios": ("method", "samples", "tolerance", "relative_tolerance"),
     "budgets": ("target",),
     "target": ("budgets",),
 }
 # Choosing another plugin keeps only the keys that are not the old one's options.
-_KEEPS = {"sampling": ("samples", "seed", "tolerance"), "scenarios": ("seed",), "measure": ("evaluator",), "solver": ()}
+_KEEPS = {
+    "sampling": ("samples", "seed", "tolerance", "relative_tolerance"),
+    "scenarios": ("seed",),
+    "measure": ("evaluator",),
+    "solver": (),
+}
 
 
 def read_study(path: Path, overrides: Mapping[str, Any]) -> StudyFile:

@@ -4,7 +4,7 @@ import typing
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
 
 from netrely import limits
 from netrely.support.options import Count, Fraction, NonNegative, Positive, Seed
@@ -78,8 +78,19 @@ class SamplingTable(Open):
     seed: Seed = 0
     tolerance: Positive | None = None
     """Stop once the interval's half-width is this small."""
+    relative_tolerance: Annotated[Positive, Field(lt=1)] | None = None
+    """Stop once the half-width is this share of the risk. A `tolerance` such as "5%" means the same."""
     file: str | None = None
     """A scenario file, in place of sampling."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _percentage(cls, table: Any) -> Any:
+        if not (isinstance(table, dict) and isinstance(given := table.get("tolerance"), str) and given.endswith("%")):
+            return table
+        return {key: table[key] for key in table if key != "tolerance"} | {
+            "relative_tolerance": float(given[:-1]) / 100
+        }
 
 
 class MeasureTable(Open):

@@ -134,7 +134,7 @@ class Study:
         paths = [self._path, *(self._folder / name for name in named if name)]
         record = {**result.provenance, "inputs": {**result.provenance.get("inputs", {}), **digests(paths)}}
         notices, table = result.notices, self._file.sampling
-        if table.file and (table.samples or table.tolerance):
+        if table.file and (table.samples or table.tolerance or table.relative_tolerance):
             notices += ("All of the scenario file is used, so `samples` and `tolerance` have no effect.",)
         return result.model_copy(update={"title": self.title, "provenance": record, "notices": notices})
 

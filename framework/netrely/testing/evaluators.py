@@ -1,13 +1,16 @@
 """Rules for evaluators and their judges."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
-from netrely.api.settings import choose_judge
+from netrely.api.settings import choose_judge, resolve
 from netrely.flow.feasibility import FlowProgram
 from netrely.flow.maxflow import MaxFlow
+from netrely.model.failure import FailureModel
 from netrely.model.scenarios import Scenarios
+from netrely.model.system import renumbered
 from netrely.protocols.evaluator import Evaluator, Judge, Verdicts
 from netrely.testing.rules import Rulebook, Trial, close, copied, expect, expect_array, unless_refused
 from netrely.testing.specimen import every_state, told
@@ -97,6 +100,27 @@ def losses_agree_with_shortfalls(evaluator: Evaluator, trial: Trial) -> None:
         expect(close(shed, np.clip(shed, 0, arrays.sinks.demand)), "a sink sheds less than 0 or more than its demand")
         total = shed.sum(axis=1)
         expect(shortfall is None or close(total, np.maximum(total, shortfall)), "the sinks shed less than is short")
+
+
+@rule(Evaluator)
+def honours_shares_if_it_says_so(evaluator: Evaluator, trial: Trial) -> None:
+    """Where a judge sets `derated_states`, a derated edge or source is judged as one of that much less capacity."""
+    system, network = trial.system, trial.system.network
+    if not _bound(evaluator, trial)[0].derated_states or network.arrays.has_lower_bounds:
+        return
+    halved = [node.with_values(supply=node.supply / 2) for node in network.nodes] + [
+        edge.with_values(
+            capacity=edge.capacity / 2, reverse_capacity=edge.reverse_capacity and edge.reverse_capacity / 2
+        )
+        for edge in network.edges
+    ]
+    states = replace(every_state(system), event_ids=system.event_ids)
+    wanted = choose_judge(system.with_network(network.with_components(halved)), evaluator, None).assess(states)
+    system = system.with_common_derating(
+        "(derating)", resolve(FailureModel, {"name": "probability", "failure_probability": 0.5}), 0.5, {}
+    )
+    derated = renumbered(states, system).forced(down=[system.event_number("(derating)")])
+    _expect_same(trial, states, choose_judge(system, evaluator, None).assess(derated), wanted, "at half the capacity")
 
 
 def _bound(evaluator: Evaluator, trial: Trial) -> tuple[Judge, Scenarios]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from netrely.model.failure import FailureModel, IndependentModel, JointModel, LifetimeModel
+from netrely.model.failure import FailureModel, IndependentModel, JointModel, LifetimeModel, StateModel
 from netrely.support.types import Bools
 from netrely.testing.rules import Rulebook, Trial, close, expect, expect_array, unless_refused
 
@@ -64,6 +64,14 @@ def lifetime_inverts_failed_by(model: LifetimeModel, trial: Trial) -> None:
     wrong = ((times > 0) & ~(before <= quantiles * 1.0001)) | (np.isfinite(times) & ~(after >= quantiles * 0.9999))
     at = wrong.argmax()
     expect(not wrong.any(), f"the quantile {quantiles[at]} has the time {times[at]:g}, by which {after[at]:g} fail")
+
+
+@rule(StateModel)
+def gives_a_distribution_of_states(model: StateModel, trial: Trial) -> None:
+    """Each share is from 0 to 1, their probabilities add up to 1, and `probability` is that of the share 0."""
+    shares, chances = model.states(trial.system.horizon)
+    expect(len(shares) and ((shares >= 0) & (shares <= 1)).all(), f"it gives the shares {shares}")
+    expect(close(model.probability(trial.system.horizon), chances[shares == 0].sum(), 1e-12), "the two differ")
 
 
 @rule(JointModel)
