@@ -1,6 +1,7 @@
 """Every back end gives the true answer."""
 
 import pickle
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -174,7 +175,14 @@ def test_the_gap_is_absolute(solver):
         ("pyomo:cbc", {"maxNodes": 1}),
         ("pyomo:glpk", {"mipgap": 0.5}),
         ("pyomo:scip_direct", {"limits/gap": 0.5}),
-        ("pyomo:gurobi_direct", {"MIPGap": 0.5}),
+        *(
+            ("pyomo:scip_direct", {f"limits/{name}": value})
+            for name, value in {"nodes": 1, "solutions": 1, "bestsol": 1, "memory": 0, "primal": -100}.items()
+        ),
+        *(
+            ("pyomo:gurobi_direct", {name: value})
+            for name, value in {"MIPGap": 0.5, "SolutionLimit": 1, "WorkLimit": 0.001, "SoftMemLimit": 1e-4}.items()
+        ),
     ],
     ids=str,
 )
@@ -183,6 +191,17 @@ def test_options_that_stop_early_give_no_false_optimum(name, options):
     solution = named(name, **options).solve(program, time_limit=0.5 if "mip_max_nodes" in options else 20)
     assert solution.status == "time-limit"
     assert solution.bound is None or solution.bound > (solution.objective or 0) + 1
+
+
+@pytest.mark.parametrize(
+    ("name", "option"),
+    [("pyomo:scip_direct", "limits/time"), ("pyomo:gurobi_direct", "TimeLimit"), ("pyomo:gurobi_direct", "time_limit")],
+)
+@pytest.mark.parametrize(("ours", "theirs"), [(0.2, 60), (60, 0.2)])
+def test_the_smaller_of_two_time_limits_holds(name, option, ours, theirs):
+    solver, began = named(name, **{option: theirs}), time.monotonic()
+    assert solver.solve(hard(), time_limit=ours).status == "time-limit"
+    assert time.monotonic() - began < 45
 
 
 @with_integers
@@ -208,6 +227,8 @@ def test_an_unfinished_lp_has_neither_point_nor_bound(solver):
         *((name, {"simplex_iteration_limit": 1}) for name in ("highs", "scipy", "pyomo", "ortools:highs")),
         ("ortools:glop", {"max_number_of_iterations": 1}),
         ("pyomo:cbc", {"maxIterations": 1}),
+        ("pyomo:gurobi_direct", {"IterationLimit": 1}),
+        ("pyomo:gurobi_direct", {"WorkLimit": 0}),
     ],
     ids=str,
 )

@@ -58,8 +58,11 @@ FAULTS = {
     "ortools:cp-sat": [{"workers": 1}, {"num_workers": "many"}, {"mip_max_bound": 1}],
     "pyomo:cbc": [{"nonsense": 1}, {"maxNodes": "many"}, {"presolve": "x"}, {"ratio": 0.5}, {"cutoff": 0}],
     "pyomo:glpk": [{"nonsense": 1}, {"mipgap": "x"}, {"nomip": True}],
-    "pyomo:scip_direct": [{"nonsense": 1}, {"limits/nodes": "many"}],
-    "pyomo:gurobi_direct": [{"nonsense": 1}, {"Cutoff": 0}],
+    "pyomo:scip_direct": [{"nonsense": 1}, {"limits/nodes": "many"}, {"numerics/infinity": 1e10}],
+    "pyomo:gurobi_direct": [
+        *({name: 0} for name in ("nonsense", "Cutoff", "Cut_off", "CUT_OFF", "Cutof?", "Cuto*")),
+        {"TimeLimit": "default"},
+    ],
 }
 
 

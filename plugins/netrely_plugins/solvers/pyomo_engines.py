@@ -28,7 +28,10 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "gurobi": {"IntFeasTol": INTEGRALITY},
     "scip": {"numerics/feastol": INTEGRALITY},
 }
-_UNSOUND = ("cutoff", "solver", "executable")
+_UNSOUND = ("cutoff", "solver", "executable", "numerics/infinity")
+_TIME_LIMITS = ("timelimit", "limits/time")
+_GUROBI_LIMITS = (10, 16, 17)
+"""SOLUTION_LIMIT, WORK_LIMIT and MEM_LIMIT, which Pyomo reports as unknown."""
 _accepted: set[str] = set()
 
 
@@ -52,13 +55,35 @@ def check_options(engine: str, options: dict[str, Any]) -> None:
     if (key := f"{engine} {options!r}") in _accepted:
         return
     for name, value in options.items():
-        if name.lower() in _UNSOUND:
+        if _key(name) in _UNSOUND:
             raise bad_option(name, value, "It can make a status or a bound false. Remove it.")
+        if "*" in name or "?" in name:  # Gurobi would set the parameter that matches.
+            raise bad_option(name, value, "Write the name in full.")
+        if _key(name) in _TIME_LIMITS and not _seconds(value) >= 0:
+            raise bad_option(name, value, "Give a number of seconds.")
     try:
         run(engine, options, trial_program(), Request(math.inf, 0.0))
     except SolverError as error:
         raise InputError(str(error), f"Check their names and types against {engine}'s.", "solver options") from None
     _accepted.add(key)
+
+
+def _key(name: str) -> str:
+    """An option's name as Gurobi reads it, which ignores case and underscores."""
+    return name.strip().replace("_", "").lower()
+
+
+def _seconds(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _within(options: dict[str, Any], request: Request) -> dict[str, Any]:
+    """The options with no time limit above the request's, since Pyomo sets them last."""
+    longer = (name for name in options if _key(name) in _TIME_LIMITS and _seconds(options[name]) > request.seconds)
+    return options | dict.fromkeys(longer, request.seconds)
 
 
 def run(engine: str, options: dict[str, Any], program: Program, request: Request) -> Outcome:
@@ -75,7 +100,7 @@ def run(engine: str, options: dict[str, Any], program: Program, request: Request
         request = replace(request, deadline=request.deadline + time.monotonic() - queued)
         try:
             solve = _solve if engine in SolverFactory else solve_classic
-            outcome = solve(engine, options, model, program, request)
+            outcome = solve(engine, _within(options, request), model, program, request)
         except (InputError, SolverError):
             raise
         except Exception as error:
@@ -104,9 +129,9 @@ def _solve(engine: str, options: dict[str, Any], model: Any, program: Program, r
     )
     if (condition := results.termination_condition.name) == "interrupted":
         raise KeyboardInterrupt
-    if condition not in _VERDICTS:
+    verdict = "stopped" if condition == "unknown" and _at_a_limit(engine, results) else _VERDICTS.get(condition)
+    if verdict is None:
         raise SolverError(f"pyomo:{engine} ends with the status {condition!r}")
-    verdict = _VERDICTS[condition]
     if verdict not in ("optimal", "stopped") or results.solution_status == SolutionStatus.noSolution:
         return Outcome(verdict, bound=results.objective_bound)
     results.solution_loader.load_vars()
@@ -114,3 +139,13 @@ def _solve(engine: str, options: dict[str, Any], model: Any, program: Program, r
     if engine.startswith("gurobi") and verdict == "optimal" and not program.integer.any():
         duals = duals_of(model, program, results.solution_loader.get_duals())
     return Outcome(verdict, point_of(model, program), results.objective_bound, duals)
+
+
+def _at_a_limit(engine: str, results: Any) -> bool:
+    """Whether the engine stopped at a limit for which Pyomo has no word. Only its own model tells that from a fault."""
+    native = getattr(results.solution_loader, "_solver_model", None)
+    if native is None:
+        return False
+    if engine.startswith("gurobi"):
+        return native.Status in _GUROBI_LIMITS
+    return engine.startswith("scip") and native.getStatus().endswith("limit")
