@@ -5,7 +5,7 @@ import sys
 import pytest
 from distributed import Client
 
-from cluster.loopback import loopback_cluster
+from cluster.loopback import eventually, loopback_cluster
 from netrely import InputError, NetrelyError
 from netrely.estimation import cluster
 from oracles import EXAMPLES
@@ -51,6 +51,19 @@ def test_a_cluster_without_workers():
     with loopback_cluster(0) as client:
         assert "has no workers" in refusal(client)
         assert client.status == "running"
+
+
+@pytest.mark.parametrize("by_address", [False, True])
+def test_an_adaptive_cluster_starts_its_first_worker(monkeypatch, by_address):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0)
+    with loopback_cluster(0) as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="200ms")
+        eventually(lambda: client.cluster.scheduler.counters["op"].components[0].get("adaptive_target"))
+        with (
+            Client(client.scheduler.address, set_as_default=False) as other,
+            cluster.open_cluster(other if by_address else client) as executor,
+        ):
+            assert list(executor.map(abs, 5)) == [0, 1, 2, 3, 4]
 
 
 def test_a_closed_client(client):

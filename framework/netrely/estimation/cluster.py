@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import pickle
 import re
 import threading
@@ -32,6 +33,8 @@ T = TypeVar("T")
 _CONNECT_SECONDS = 4.0
 _RESTART_SECONDS = 60.0
 """How long a run waits for a worker after the last one has gone."""
+_QUEUE_SECONDS = 3600.0
+"""How long it waits for one that the cluster is about to start."""
 _GROUP_SECONDS, _GROUP_BYTES = 0.5, 2**22
 """What a group of tasks aims at: long beside Dask's own 4 ms, and small enough to hold a few for each thread."""
 _ADDRESS = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):(\d{1,5})", re.ASCII)
@@ -145,12 +148,36 @@ class Cluster:
             raise NetrelyError("the Dask scheduler went away or cancelled the run. See its log") from error
 
     def _count_threads(self, patience: float) -> None:
-        deadline = time.monotonic() + patience
-        while not (threads := self._client.nthreads()):
-            if time.monotonic() > deadline:
-                raise InputError("the Dask cluster has no workers", "Start some with `dask worker`.")
-            time.sleep(0.1)
-        self._threads, self._counted = threads, time.monotonic()
+        self._threads, self._counted = self._client.nthreads() or self._first_workers(patience), time.monotonic()
+
+    def _first_workers(self, patience: float) -> dict[str, int]:
+        began, told = time.monotonic(), False
+        # An adaptive cluster starts workers only once a task is waiting.
+        waiting = self._client.submit(int, key=f"netrely-start-{uuid4().hex}")
+        try:
+            while not (threads := self._client.nthreads()):
+                if (waited := time.monotonic() - began) > patience:
+                    if waited > _QUEUE_SECONDS or not self._expects_workers():
+                        raise InputError("the Dask cluster has no workers", "Start some with `dask worker`.")
+                    if not told:
+                        logging.getLogger("netrely").warning("Waiting for the Dask cluster to start a worker.")
+                        told = True
+                time.sleep(1 if told else 0.1)
+        finally:
+            waiting.release()
+        return threads
+
+    def _expects_workers(self) -> bool:
+        """Whether the cluster adapts to its load, or has asked for workers, as from a batch queue."""
+        manager = self._client.cluster
+        adaptive = getattr(manager, "_adaptive", None)
+        if getattr(manager, "plan", None) or getattr(adaptive, "periodic_callback", None):
+            return True
+        # At a bare address, the only sign is that the scheduler keeps being asked how many workers it wants.
+        asked = self._client.run_on_scheduler(
+            lambda dask_scheduler: dask_scheduler.counters["op"].components[0].get("adaptive_target", 0)
+        )
+        return bool(asked > 0.5)
 
     def _check_versions(self) -> None:
         own, found = version("netrely"), self._client.run(version, "netrely", on_error="return")
