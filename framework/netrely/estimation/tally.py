@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from netrely.model.scenarios import Scenarios, Weighting
-from netrely.results.estimate import Estimate
+from netrely.results.estimate import Estimate, Series
 from netrely.support.types import Bools, Floats
 
 _TAIL = 0.025
@@ -27,14 +27,31 @@ class Tally:
 
     @classmethod
     def of(cls, scenarios: Scenarios, **observations: Floats | Bools) -> Self:
-        """The tally of one block."""
-        weights, weighting = scenarios.weights, scenarios.weighting
+        """The tally of one block of scenarios, with an entry or a row for each in every observation."""
+        return cls.of_arrays(scenarios.weights, scenarios.weighting, **observations)
+
+    @classmethod
+    def of_arrays(
+        cls, weights: Floats | None = None, weighting: Weighting = "count", /, **observations: Floats | Bools
+    ) -> Self:
+        """The tally of samples that are not scenarios, such as lifetimes or years.
+
+        Args:
+            weights: One for each sample. By default each counts once.
+            weighting: What the weights mean.
+            observations: By name, an entry or a row for each sample.
+
+        >>> years = Tally.of_arrays(hours=np.array([0.0, 3.0, 0.0, 5.0]))
+        >>> years.mean("hours", ceiling=8760).value, years.proportion("hours").value
+        (2.0, 0.5)
+        """
+        weights = np.ones(len(next(iter(observations.values()), ()))) if weights is None else weights
         total = float(weights.sum())
         plain = weighting == "count" and total == len(weights) and weights.max(initial=1) == 1
         if weighting == "likelihood":
             observations |= {name + _NONZERO: values != 0 for name, values in observations.items()}
         totals = {name: _totals(values, None if plain else weights, weighting) for name, values in observations.items()}
-        samples = round(total) if weighting == "count" else len(scenarios)
+        samples = round(total) if weighting == "count" else len(weights)
         return cls(weighting, samples, float(samples) if weighting == "likelihood" else total, totals)
 
     def __add__(self, other: Self) -> Self:
@@ -63,23 +80,31 @@ class Tally:
         The interval is a gamma interval (Fay and Feuer, 1997), which stays honest when few observations are nonzero.
         Its upper end allows for one more, which beats the largest of k so far with a chance of 1 in k + 1.
         """
-        from scipy.special import gammaincinv
+        value, low, high = self._intervals(np.array(self._column(name, column))[:, None], ceiling)
+        return Estimate(value=value[0], low=low[0], high=high[0])
 
-        total, squares, hits, largest = self._column(name, column)
-        value = min(total / self.weight, ceiling)
+    def means(self, name: str, *, ceiling: float | Floats) -> Series:
+        """The `mean` of every column of an observation. `ceiling` is one number, or one for each column."""
+        return Series.of(*self._intervals(self.totals[name], ceiling))
+
+    def _intervals(self, totals: Floats, ceiling: float | Floats) -> tuple[Floats, Floats, Floats]:
+        total, squares, hits, largest = totals
+        value = np.minimum(total / self.weight, ceiling)
         if self.exact:
-            return Estimate.exactly(value)
-        variance = max(squares - total**2 / self.weight, 0.0)
-        extra = largest + max(ceiling - largest, 0) / (hits + 1) if self.weighting == "count" or not hits else largest
-        low = high = total
-        if variance > 0:
-            low = gammaincinv(total**2 / variance, _TAIL) * variance / total
-        if extra > 0:
-            more, spread = total + extra, variance + extra**2
-            high = gammaincinv(more**2 / spread, 1 - _TAIL) * spread / more
-        if hits and self.weighting == "count":  # zeros that were not seen
-            low = min(low, total * binomial_estimate(hits, self.weight).low * self.weight / hits)
-        return Estimate(value=value, low=min(low / self.weight, value), high=min(high / self.weight, ceiling))
+            return value, value, value
+        from scipy.special import betaincinv
+
+        variance = np.maximum(squares - total**2 / self.weight, 0.0)
+        beyond = np.maximum(ceiling - largest, 0) / (hits + 1)
+        extra = largest + (beyond if self.weighting == "count" else np.where(hits > 0, 0, beyond))
+        low, high = (
+            _gamma_quantile(total, variance, _TAIL),
+            _gamma_quantile(total + extra, variance + extra**2, 1 - _TAIL),
+        )
+        if self.weighting == "count":  # zeros that were not seen
+            some = np.maximum(hits, 1)
+            low = np.minimum(low, total * betaincinv(some, self.weight - some + 1, _TAIL) * self.weight / some)
+        return value, np.minimum(low / self.weight, value), np.minimum(high / self.weight, ceiling)
 
     def half_width(self, name: str) -> float:
         """That of `proportion`, for stopping at a tolerance."""
@@ -96,6 +121,15 @@ def binomial_estimate(hits: float, trials: float) -> Estimate:
     low = betaincinv(hits, trials - hits + 1, _TAIL) if hits > 0 else 0.0
     high = betaincinv(hits + 1, trials - hits, 1 - _TAIL) if hits < trials else 1.0
     return Estimate(value=hits / trials, low=low, high=high)
+
+
+def _gamma_quantile(mean: Floats, variance: Floats, share: float) -> Floats:
+    from scipy.special import gammaincinv
+
+    quantile, spread = mean.copy(), (variance > 0) & (mean > 0)
+    scale = variance[spread] / mean[spread]
+    quantile[spread] = gammaincinv(mean[spread] / scale, share) * scale
+    return quantile
 
 
 def _totals(values: Any, weights: Floats | None, weighting: Weighting) -> Floats:

@@ -6,15 +6,16 @@ from netrely.model.profile import Profile
 from netrely.protocols.measure import Measure
 from netrely.protocols.profiles import ProfileOptions
 from netrely.protocols.sampling import Run
-from netrely.results.adequacy import AdequacyResult, Outage, OutageResult, SinkAdequacy
+from netrely.results.adequacy import AdequacyResult, AreaAdequacy, Outage, OutageResult, SinkAdequacy, StepRisk
 from netrely.results.base import Result
-from netrely.results.estimate import Estimate
+from netrely.results.estimate import Estimate, Series
 from netrely.results.importance import CapacityCut, CutSet, EventImportance, ImportanceResult
 from netrely.results.lifetime import CurvePoint, LifetimeResult
 from netrely.results.reliability import Checkpoint, ReliabilityResult
 
 __all__ = [
     "AdequacyResult",
+    "AreaAdequacy",
     "CapacityCut",
     "Checkpoint",
     "CurvePoint",
@@ -31,7 +32,9 @@ __all__ = [
     "ReliabilityResult",
     "Result",
     "Run",
+    "Series",
     "SinkAdequacy",
+    "StepRisk",
     "Tally",
     "sink_priorities",
 ]

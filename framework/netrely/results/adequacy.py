@@ -1,9 +1,10 @@
 """A planner's results: loss of load over a period, and the table of single outages."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from netrely.results.base import Result, Row
-from netrely.results.estimate import Estimate, Value
+from netrely.results.estimate import Estimate, Series, Value
 
 
 class SinkAdequacy(Value):
@@ -15,12 +16,26 @@ class SinkAdequacy(Value):
     eens: Estimate
 
 
+class AreaAdequacy(SinkAdequacy):
+    """The part of the sinks that share an `area`. It has a loss whenever one of them has."""
+
+    lole_days: Estimate
+
+
+class StepRisk(Value):
+    """For each step of `hours` hours, the probability of a loss and the expected energy not served."""
+
+    hours: float
+    lolp: Series
+    eens: Series
+
+
 class AdequacyResult(Result):
     """Loss of load over the `hours` of a profile. `units` has the unit of each index.
 
     `lolp` is the expected share of hours with a shortfall and `lole_hours` their expected number. `lole_days` is the
     expected number of 24-hour blocks with any. `eens` is the expected energy not served, out of the `energy` demanded;
-    that of the `sinks` adds up to it.
+    that of the `sinks` adds up to it, and so does that of the `steps`. `areas` is empty unless some sink has an `area`.
     """
 
     kind: str = "adequacy"
@@ -29,24 +44,38 @@ class AdequacyResult(Result):
     lole_days: Estimate
     eens: Estimate
     sinks: dict[str, SinkAdequacy]
-    hours: int
+    hours: int | float
     energy: float
     units: dict[str, str]
     samples: int
     exact: bool
+    areas: dict[str, AreaAdequacy] = {}
+    steps: StepRisk | None = None
 
     def tables(self) -> dict[str, list[Row]]:
-        """The sinks, with the most unserved energy first, and the indices with their units."""
-        ranked = sorted(self.sinks.items(), key=lambda item: (-item[1].eens.value, item[0]))
+        """The sinks and the areas, with the most unserved energy first, the indices with their units, and the steps."""
         indices = [{"index": name, "estimate": getattr(self, name), "unit": unit} for name, unit in self.units.items()]
-        return {"sinks": [{"id": name, **dict(sink)} for name, sink in ranked], "indices": indices}
+        tables = {"sinks": _ranked(self.sinks), "indices": indices}
+        if self.areas:
+            tables["areas"] = _ranked(self.areas)
+        if steps := self.steps:
+            tables["steps"] = [
+                {"step": step + 1, "hour": step * steps.hours, "lolp": steps.lolp[step], "eens": steps.eens[step]}
+                for step in range(len(steps.lolp))
+            ]
+        return tables
 
     def summary(self) -> dict[str, Any]:
         keys = ("lolp", "lole_hours", "lole_days", "eens", "hours", "energy", "samples", "exact")
         return {key: getattr(self, key) for key in keys}
 
     def _shown_tables(self) -> dict[str, list[Row]]:
-        return {"sinks": self.tables()["sinks"]}
+        return {"areas": _ranked(self.areas), "sinks": _ranked(self.sinks)}
+
+
+def _ranked(parts: Mapping[str, SinkAdequacy]) -> list[Row]:
+    ranked = sorted(parts.items(), key=lambda item: (-item[1].eens.value, item[0]))
+    return [{"id": name, **dict(part)} for name, part in ranked]
 
 
 class Outage(Value):

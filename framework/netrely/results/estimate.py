@@ -5,6 +5,8 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict
 
+from netrely.support.types import Floats
+
 
 class Value(BaseModel):
     """An immutable part of a result. In JSON, an infinite number is the text "Infinity"."""
@@ -58,3 +60,22 @@ class Estimate(Value):
         if abs(number) < 1e-4:
             return f"{number:.{max(math.floor(math.log10(abs(number))) - last, 0)}e}"
         return f"{number:,.{min(max(-last, 0), 16)}f}"
+
+
+class Series(Value):
+    """Many estimates, held as three columns. Indexing gives one `Estimate`."""
+
+    value: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+    @classmethod
+    def of(cls, value: Floats, low: Floats, high: Floats) -> Self:
+        """The series of these arrays."""
+        return cls(value=tuple(value.tolist()), low=tuple(low.tolist()), high=tuple(high.tolist()))
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, index: int) -> Estimate:
+        return Estimate(value=self.value[index], low=self.low[index], high=self.high[index])

@@ -40,12 +40,13 @@ class Boxes(Route):
             lost = self.shed(judge, scenarios, rows[part], self._factors[hours[part]])
             has_loss[rows[part], hours[part]] = lost.any(axis=1)
             pairs, sinks = np.nonzero(lost)
-            cells, counts = (rows[part][pairs], sinks), self._counts[hours[part][pairs]].astype(float)
+            cells, counts = (rows[part][pairs], sinks), self._counts[hours[part][pairs]] * self.profile.step
             np.add.at(sink_hours, cells, counts)
             np.add.at(sink_energy, cells, counts * lost[pairs, sinks])
         hourly = has_loss[:, self._of_hour.ravel()]
         days = np.logical_or.reduceat(hourly, self.profile.day_starts, axis=1)
-        return Losses(hourly.sum(axis=1, dtype=float), days.sum(axis=1, dtype=float), sink_hours, sink_energy)
+        total = hourly.sum(axis=1, dtype=float) * self.profile.step
+        return Losses(total, days.sum(axis=1, dtype=float), sink_hours, sink_energy)
 
     def _box(self, hours: Ints, judge: Judge) -> _Box:
         factors = self._factors[hours]
