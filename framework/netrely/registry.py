@@ -27,6 +27,7 @@ from netrely.protocols.space import DesignSpace
 from netrely.solving.solver import Solver
 from netrely.support.errors import InputError, PluginError, listing, located, suggest
 from netrely.support.options import Plugin
+from netrely.tables.numerals import is_number
 
 P = TypeVar("P", bound=Plugin)
 Spec = str | Mapping[str, Any]
@@ -152,6 +153,8 @@ class Registry:
     def _option(self, value: Any, types: set[Any], folder: Path, depth: int) -> Any:
         if Path in types and isinstance(value, str):
             return folder / value
+        if Path in types and isinstance(value, list):
+            return [folder / item if isinstance(item, str) and not is_number(item) else item for item in value]
         for kind in types & HOOKS.keys():
             if isinstance(value, list | tuple):
                 return [self.create(kind, item, folder, depth + 1) for item in value]

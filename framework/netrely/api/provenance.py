@@ -1,6 +1,7 @@
 """What a result records about how it was made."""
 
 import platform
+from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -17,8 +18,11 @@ _MOST_MODELS = 20
 def provenance(system: System, seed: int | None, **plugins: Plugin) -> dict[str, Any]:
     """Versions, seed, the hash of each input file, and the settings in words."""
     inputs = dict(system.network.inputs)
-    for plugin in plugins.values():
-        inputs.update(digests(value for _, value in plugin if isinstance(value, Path)))
+    paths = {path for plugin in plugins.values() for path in _paths(plugin)}
+    for path in sorted(paths):
+        for name, digest in digests([path]).items():
+            namesake = any(other.name == path.name and other.parent != path.parent for other in paths)
+            inputs[f"{path.parent.name}/{name}" if namesake else name] = digest
     settings = {"logic": system.logic, **plugins}
     return {
         "versions": dict(versions()),
@@ -51,6 +55,18 @@ def describe(value: Any) -> str:
     if isinstance(value, Path):
         return repr(value.name)
     return repr(value) if isinstance(value, str | int | float | dict | None) else type(value).__name__
+
+
+def _paths(value: Any) -> Iterator[Path]:
+    """The files among a plugin's options, in lists and in nested plugins too."""
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Plugin):
+        for _, option in value:
+            yield from _paths(option)
+    elif isinstance(value, list | tuple) and value and isinstance(value[0], Path | Plugin):
+        for item in value:
+            yield from _paths(item)
 
 
 def _failure_models(system: System) -> dict[str, int]:

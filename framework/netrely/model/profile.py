@@ -1,6 +1,7 @@
 """A profile: factors in time, and the demands and supplies that each column scales."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,8 @@ class Profile:
     """For each node, its column of `factors`, or -1."""
     notices: tuple[str, ...] = ()
     step: float = 1.0
+    start: datetime | None = None
+    """When the first step begins, by the profile's own clock, if that has dates."""
 
     @property
     def steps(self) -> int:

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import model_validator
 
@@ -10,32 +10,60 @@ from netrely.model.network import Network
 from netrely.model.profile import Profile
 from netrely.support.errors import InputError
 from netrely.support.files import split_sheet
-from netrely.support.options import Plugin
+from netrely.support.options import Plugin, Positive
+from netrely.tables.numerals import is_number
 from netrely.tables.profiles import read_profile
 
 
 class ProfileOptions(Plugin):
     """Derive from this too, beside the plugin's kind, to take a `profile` as `adequacy` does.
 
-    The profile holds factors of the nodes' demands and supplies, a row a step: a CSV file, a `sheet` of an xlsx file,
-    a data frame, a sequence of numbers, or a mapping of such by column. `power_unit` is for labels only.
+    Args:
+        profile: The nodes' demands and supplies, a row a step: a CSV or xlsx file, a list of such files that are joined
+            by row, a data frame, a sequence of numbers, or a mapping of such by column.
+        profile_values: `factors` of the nodes' own figures, or `power`: a source gets the figure, up to its own supply,
+            and sinks that name one column share it by their demand.
+        step: The hours that a row lasts, for a profile with no clock. One by default.
+        sheet: The sheet of an xlsx file.
+        power_unit: The network's unit of power, for labels only.
     """
 
     profile: Path | Any = None
     sheet: str | None = None
     power_unit: str | None = None
+    profile_values: Literal["factors", "power"] = "factors"
+    step: Positive | None = None
 
     @model_validator(mode="before")
     @classmethod
-    def _as_path(cls, options: dict[str, Any]) -> dict[str, Any]:
-        """Keep a file as a `Path` with no sheet in it, so that provenance can hash it."""
-        if not isinstance(profile := options.get("profile"), str | os.PathLike):
+    def _as_paths(cls, options: dict[str, Any]) -> dict[str, Any]:
+        """Keep each file as a `Path`, so that provenance can hash it."""
+        profile = options.get("profile")
+        if isinstance(profile, list | tuple) and profile and all(map(_is_file, profile)):
+            return options | {"profile": tuple(map(Path, profile))}
+        if not isinstance(profile, str | os.PathLike):
             return options
         path, sheet = split_sheet(Path(profile))
         return options | {"profile": path} | ({"sheet": sheet} if sheet else {})
 
     def read_profile(self, network: Network) -> Profile:
-        """The profile, with its columns matched to the nodes. With none, it is one hour at peak."""
-        if self.sheet and not isinstance(self.profile, Path):
-            raise InputError("there is a sheet but no workbook", "Give the path of an xlsx file as `profile`.")
-        return read_profile(Path(f"{self.profile}#{self.sheet}") if self.sheet else self.profile, network)
+        """The profile, with its columns matched to the nodes.
+
+        With none, it is the series that came with the network, or else one hour at peak.
+        """
+        sources = [] if self.profile is None else [self.profile]
+        if isinstance(self.profile, tuple) and self.profile and isinstance(self.profile[0], Path):
+            sources = list(self.profile)
+        if self.sheet:
+            if not any(map(_lacks_sheet, sources)):
+                raise InputError("there is a sheet but no workbook", "Give the path of an xlsx file as `profile`.")
+            sources = [Path(f"{path}#{self.sheet}") if _lacks_sheet(path) else path for path in sources]
+        return read_profile(sources, network, power=self.profile_values == "power", step=self.step)
+
+
+def _is_file(item: Any) -> bool:
+    return isinstance(item, os.PathLike) or (isinstance(item, str) and not is_number(item.strip()))
+
+
+def _lacks_sheet(source: Any) -> bool:
+    return isinstance(source, Path) and source.suffix.lower() in (".xlsx", ".xlsm")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -15,15 +16,43 @@ from netrely.tables.reading import read_table
 from netrely.tables.table import Table
 
 _CLOCKS = ("hour", "time", "timestamp", "datetime", "snapshot")
-_CALENDAR = ("date", "day", "week", "month", "year")
+_CALENDAR = ("date", "day", "week", "month", "year", "period")
 _NUMBER = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+(e[-+]?[0-9]+)? ?%?", re.IGNORECASE)
 _HOUR_STEPS = (1, -23, timedelta(hours=1))
 """A count of hours may start again each day."""
 
 
-def read_factors(source: Any, names: Sequence[str]) -> tuple[str, dict[str, Floats], list[str]]:
-    """The profile's name for messages, its factors by column, and notices. `names` are those that nodes give."""
-    table = read_table(_as_table(source, names), known=[*_CLOCKS, *_CALENDAR, *names], name="profile")
+@dataclass(frozen=True)
+class Columns:
+    """A profile's figures by column, the table that each came from, and the hours that a row lasts."""
+
+    columns: dict[str, Floats]
+    places: dict[str, str]
+    notices: tuple[str, ...]
+    step: float
+    start: datetime | None
+
+
+def read_columns(sources: Sequence[Any], names: Sequence[str], step: float | None, name: str = "profile") -> Columns:
+    """Read tables, and join them by row. `names` are the columns that nodes name."""
+    columns: dict[str, Floats] = {}
+    places: dict[str, str] = {}
+    notices = []
+    for source in sources:
+        place, found, said = _read(source, names, name)
+        for column, values in found.items():
+            if column in columns:
+                raise InputError(f"the column {column!r} is in {places[column]} too", "Keep one of them.", place)
+            columns[column], places[column] = values, place
+            if len(values) != len(columns[first := next(iter(columns))]):
+                problem = f"there are {len(values):,} rows, but {places[first]} has {len(columns[first]):,}"
+                raise InputError(problem, "The files are joined by row, so give each the same times.", place)
+        notices += said
+    return Columns(columns, places, tuple(notices), step or 1.0, None)
+
+
+def _read(source: Any, names: Sequence[str], name: str) -> tuple[str, dict[str, Floats], list[str]]:
+    table = read_table(_as_table(source, names), known=[*_CLOCKS, *_CALENDAR, *names], name=name)
     labels = [name for name in table.columns if name in _CLOCKS + _CALENDAR and name not in names]
     if not len(table) or len(labels) == len(table.columns):
         raise InputError("the profile has no factors", "Give a header, and then a row for each hour.", table.name)
