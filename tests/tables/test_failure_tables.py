@@ -63,7 +63,6 @@ def test_figures_may_agree_within_their_rounding(save, model, text, probability)
         (Probability, "id,failure_probability\na,0.1\na,0.2", "row 3: duplicate id"),
         (Probability, "id,failure_probability\na,5", "row 2"),
         (Probability, "id,failure_probability\n,0.1", "row 2: id is empty"),
-        (Probability, "id,failure probability (%)\na,0.5", "looks like 'failure_probability'"),
         (Probability, "id,failure_probability", "no rows"),
         (Probability, "id,cost\na,5", "no column is a parameter"),
         (Weibull, "id,shape,scale,age_years\na,2,10,3", "looks like 'age'"),

@@ -6,7 +6,8 @@ import pytest
 
 from netrely import limits
 from netrely.support.errors import InputError
-from netrely.tables import network_from_tables, read_table
+from netrely.tables import failures_from_table, network_from_tables, read_table
+from netrely_plugins.failures import Probability
 
 openpyxl = pytest.importorskip("openpyxl")
 NODES = [["Nodes in winter"], [], ["ID", "Supply", "Demand"], [7.0, 5], ["007", None, 3]]
@@ -80,6 +81,43 @@ def test_a_formula_gives_its_stored_value_unless_that_is_a_placeholder(tmp_path)
     rewrite(path, b"<v>6</v>", b"<v>0</v>")
     with pytest.raises(InputError, match="never computed"):
         read_table(path).numbers("x")
+
+
+@pytest.mark.parametrize(
+    ("settings", "other", "trusted"),
+    [
+        (b'calcMode="manual" calcOnSave="0"', b"6", False),
+        (b'calcMode="manual"', b"0", False),
+        (b'calcCompleted="0"', b"6", False),
+        (b'calcMode="manual"', b"6", True),
+        (b'calcMode="auto"', b"0", True),
+    ],
+)
+def test_a_zero_under_manual_calculation(tmp_path, settings, other, trusted):
+    path = workbook(tmp_path, S=[["x", "y"], ["=A", "=B"]])
+    with zipfile.ZipFile(path) as archive:
+        empty = b"<v />" if b"<v />" in archive.read("xl/worksheets/sheet1.xml") else b"<v></v>"
+    rewrite(path, b"A</f>" + empty, b"A</f><v>0</v>")
+    rewrite(path, b"B</f>" + empty, b"B</f><v>" + other + b"</v>")
+    rewrite(path, b'fullCalcOnLoad="1"', settings)
+    table = read_table(path)
+    assert any("manual" in notice for notice in table.notices) == (b"manual" in settings)
+    if trusted:
+        assert table.numbers("x") == [0]
+    else:
+        with pytest.raises(InputError, match=r"row 2: x is a formula .* Recalculate"):
+            table.numbers("x")
+
+
+def test_a_percent_cell_under_a_percent_header_is_divided_once(tmp_path):
+    def formats(sheet):
+        sheet["B2"].number_format, sheet["B3"].number_format = "0.0%", '0.0"%"'
+
+    path = workbook(tmp_path, formats, S=[["id", "FOR (%)"], ["a", 0.008], ["b", 0.8], ["a-b", 0.8]])
+    network = network_from_tables([{"id": "a"}, {"id": "b"}], [{"from": "a", "to": "b"}])
+    assert [model.failure_probability for model in failures_from_table(path, Probability, network).values()] == [
+        0.008
+    ] * 3
 
 
 def test_a_merged_capacity_is_not_unlimited(tmp_path):

@@ -121,5 +121,7 @@ def _check_split_numbers(grid: list[tuple[str, ...]], table: Table) -> None:
             for left, right in pairwise(row if len(row) > usual else ()):
                 if left.isdigit() and right.isdigit():
                     problem = f"the row has more cells than others, so {left},{right} may be one number or two"
-                    remedy = "Write a number without commas, or remove the commas at the end of the row."
+                    remedy = (
+                        f'For one number, write "{left},{right}" in quotes. For two, remove the row\'s last commas.'
+                    )
                     raise InputError(problem, remedy, f"{table.name}, row {number}")

@@ -1,8 +1,8 @@
 """Failure tables: a row of parameters for each component that can fail."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from decimal import Decimal
-from itertools import product
 from typing import Any
 
 from netrely.model.failure import FailureModel
@@ -10,29 +10,130 @@ from netrely.model.network import Network
 from netrely.model.system import per_unit
 from netrely.support.errors import InputError, expect, listing, located
 from netrely.support.frozen import FrozenMap
-from netrely.tables.lookalikes import refuse_lookalike, suspects
+from netrely.tables.figures import LIVES, NAMES, Figures
+from netrely.tables.lookalikes import outage_figure
 from netrely.tables.networks import check_repeat, component_of
-from netrely.tables.numerals import is_number
+from netrely.tables.numerals import is_number, numeral
+from netrely.tables.parameters import ALTERNATIVES, Parameters
 from netrely.tables.reading import TableSource, read_table
 from netrely.tables.table import Row
 
 _NO_DEFAULTS: FrozenMap[Any] = FrozenMap()
-_ALTERNATIVES = {"mean": "rate", "rate": "mean"}
-_RELATIONS: tuple[tuple[str, tuple[str, ...], Callable[..., float]], ...] = (
-    ("rate", ("mean",), lambda mean: 1 / mean),
-    ("failure_probability", ("mttf", "mttr"), lambda mttf, mttr: mttr / (mttf + mttr)),
-    ("unavailability", ("mttf", "mttr"), lambda mttf, mttr: mttr / (mttf + mttr)),
-    ("availability", ("mttf", "mttr"), lambda mttf, mttr: mttf / (mttf + mttr)),
-    ("availability", ("failure_probability",), lambda probability: 1 - probability),
-)
-"""Outage figures that others determine."""
-_FIGURES = frozenset(name for figure, others, _ in _RELATIONS for name in (figure, *others))
+_TELLING = ("failure_probability", "unavailability", "availability", "mttf", "mttr", "mean", "rate")
+"""Names that mark the header and the sheet of a failure table, whatever its model."""
 
 
 class TabledFailures(dict[str, FailureModel]):
     """Failure models by component id, with the `notices` of the table that gave them."""
 
     notices: tuple[str, ...] = ()
+
+
+class FailureRows:
+    """What a failure table says under one model. The arguments are those of `failures_from_table`.
+
+    `unread` has the error for each component whose row holds only another model's figures. It is not raised here,
+    since another rule of a study may read that row. `time_unit` is the one that the headers give to the horizon.
+    """
+
+    def __init__(
+        self,
+        source: TableSource,
+        model: type[FailureModel],
+        network: Network,
+        defaults: Mapping[str, Any],
+        per: str | None,
+    ) -> None:
+        if not (isinstance(model, type) and issubclass(model, FailureModel)):
+            raise InputError(f"{model!r:.80} is not a class of failure model", "Give the class, such as Exponential.")
+        expect(network, Network, "Give a network, such as system.network.")
+        self._model, self._defaults, self._per = model, defaults, per
+        self._open_ended = model.model_config.get("extra") == "allow"
+        known = [*model.model_fields, *(("loc", "scale") if self._open_ended else _TELLING)]
+        self._table = table = read_table(source, known=known, required=["id"], name="failures")
+        self._parameters = Parameters(table, model, per)
+        self._shared: dict[str, FailureModel] = {}
+        self._zeros: list[str] = []
+        self.time_unit = self._parameters.time_unit
+        self.models = TabledFailures()
+        self.unread: dict[str, InputError] = {}
+        self._read(network)
+        if not table.rows:
+            remedy = "Fill it in, or remove the rule."
+            raise InputError("the table has no rows, so nothing would fail", remedy, table.name)
+        if not self._parameters:
+            problem = f"no column is a parameter of the model: the header has {listing(table.columns, most=12)}"
+            remedy = f"Add a column for {listing(model.model_fields)}, or choose another model."
+            raise InputError(problem, remedy, table.name)
+        self.models.notices = (*table.notices, *self._parameters.notices, *self._notices())
+
+    def _read(self, network: Network) -> None:
+        seen: dict[str, tuple[Row, dict[str, Any]]] = {}
+        other_names = [column for column in self._table.columns if outage_figure(column)]
+        for row in self._table.rows:
+            if given := self._parameters.read(row):
+                component = component_of(row, network)
+                check_repeat(component.id, row, given, seen)
+                model, whole = self._model_of(row, given)
+                with located(row.place):
+                    self.models[component.id] = model if whole else per_unit(model, component, self._per)
+            elif columns := _speaking_of_failure(row, self._parameters.figures, other_names):
+                self.unread.setdefault(component_of(row, network).id, self._unread(row, columns))
+        self.unread = {name: error for name, error in self.unread.items() if name not in self.models}
+
+    def _model_of(self, row: Row, given: dict[str, Any]) -> tuple[FailureModel, bool]:
+        """A row's model, and whether that is the same for any number of units."""
+        figures = self._parameters.figures
+        kept = {name: value for name, value in self._defaults.items() if ALTERNATIVES.get(name) not in given}
+        values = self._parameters.with_mttf(row, kept | _without_redundant(row, given))
+        used = {"rate" if name == "failures_per_year" else name for name in (*given, *values)}
+        lives = {name: value for name, value in (values | given).items() if name in LIVES and value in (0, math.inf)}
+        implied = lives.get("mttf") == math.inf and "mttf" not in given
+        if not self._open_ended and (implied or figures.never_fails(row, used)):
+            if lives:
+                self._zeros += [row.text("id") or ""] if 0 in lives.values() else []
+                return self._never_failing(row, values), True
+        else:
+            figures.check(row, used, kept)
+            for name in lives if not self._open_ended else ():
+                problem = f"{name} is {lives[name]:g}, which contradicts the row's other figures"
+                remedy = f"Give its {name}. If it never fails, write 0 for each of its figures."
+                raise InputError(problem, remedy, row.place)
+            if given.keys() >= {"mean", "rate"} and not 0 < given["rate"] < math.inf:
+                raise InputError("mean and rate must both be finite and above 0", "Give just one.", row.place)
+        return self._made(row, values), False
+
+    def _made(self, row: Row, values: dict[str, Any]) -> FailureModel:
+        # Equal rows share a model, so that its probability is computed once.
+        if (signature := repr(values)) not in self._shared:
+            with located(row.place):
+                self._shared[signature] = self._model(**values)
+        return self._shared[signature]
+
+    def _never_failing(self, row: Row, values: dict[str, Any]) -> FailureModel:
+        """No unit of a component can fail, whatever the parameters of one are."""
+        names = self._model.model_fields
+        life = next(name for name in LIVES if name in names)
+        others = {name: value for name, value in values.items() if name not in NAMES}
+        if "never" not in self._shared:
+            unit = self._made(row, others | {name: 1.0 for name in (life, "mttr", "shape") if name in names})
+            with located(row.place):
+                self._shared["never"] = unit.scaled(0.0)
+        return self._shared["never"]
+
+    def _unread(self, row: Row, columns: list[str]) -> InputError:
+        problem = f"{row.text('id')!r} has {listing(columns)}, which the model {self._model.__name__} does not read"
+        remedy = (
+            f"Give the row its {listing(self._model.model_fields)} as the model needs them, or read it under the model"
+            " that its figures are for."
+        )
+        return InputError(problem, remedy, row.place)
+
+    def _notices(self) -> list[str]:
+        name = self._table.name
+        if self._zeros:
+            return [f"{name}: a life of 0 is taken to mean that it never fails, for {listing(self._zeros)}."]
+        return [] if self.models else [f"{name}: no row has a parameter, so the table makes nothing fail."]
 
 
 def failures_from_table(
@@ -45,95 +146,48 @@ def failures_from_table(
 ) -> TabledFailures:
     """The failure model of each component, from a table with an `id` column and a column for each parameter.
 
-    Rows without parameters are passed over, and `defaults` complete the others. With `per`, a row describes one unit
-    of that attribute.
+    A header may give a unit, as in `FOR (%)` or `MTTF (years)`. Rows without outage figures are passed over, and a row
+    with only those of another model is refused.
+
+    Args:
+        source: The table.
+        model: The class of the models.
+        network: The network whose components the ids name.
+        defaults: Parameters for the rows that lack them.
+        per: An attribute, such as a length, of which each row describes one unit.
+
+    Returns:
+        The models by component id, with the table's `notices`.
     """
-    if not (isinstance(model, type) and issubclass(model, FailureModel)):
-        raise InputError(f"{model!r:.80} is not a class of failure model", "Give the class, such as Exponential.")
-    expect(network, Network, "Give a network, such as system.network.")
-    names = list(model.model_fields)
-    open_ended = model.model_config.get("extra") == "allow"
-    known = [*names, *(("loc", "scale") if open_ended else _FIGURES)]
-    table = read_table(source, known=known, required=["id"], name="failures")
-    parameters = [column for column in table.columns if column != "id" and (open_ended or column in names)]
-    doubtful = suspects((column for column in table.columns if column != "id"), names)
-    models = TabledFailures()
-    seen: dict[str, tuple[Row, dict[str, Any]]] = {}
-    shared: dict[str, FailureModel] = {}
-    for row in table.rows:
-        for column, like in doubtful.items():
-            if not (like in _ALTERNATIVES and row.filled(_ALTERNATIVES[like])):
-                refuse_lookalike(row, column, like)
-        given = {name: _parameter(row, name, model) for name in parameters if row.filled(name)}
-        if not given:
-            continue
-        component = component_of(row, network)
-        check_repeat(component.id, row, given, seen)
-        kept = {name: value for name, value in defaults.items() if _ALTERNATIVES.get(name) not in given}
-        _check_figures(row, given.keys() | kept.keys(), kept)
-        values = kept | _without_redundant(row, given)
-        with located(row.place):
-            # Equal rows share a model, so that its probability is computed once.
-            if (signature := repr(values)) not in shared:
-                shared[signature] = model(**values)
-            models[component.id] = per_unit(shared[signature], component, per)
-    if not table.rows:
-        raise InputError("the table has no rows, so nothing would fail", "Fill it in, or remove the rule.", table.name)
-    if not parameters:
-        problem = f"no column is a parameter of the model: the header has {listing(table.columns, most=12)}"
-        raise InputError(problem, f"Add a column for {listing(names)}, or choose another model.", table.name)
-    unfilled = [] if models else [f"{table.name}: no row has a parameter, so the table makes nothing fail."]
-    models.notices = (*table.notices, *unfilled)
-    return models
-
-
-def _parameter(row: Row, name: str, model: type[FailureModel]) -> Any:
-    field = model.model_fields.get(name)
-    if field is not None and field.annotation is str:
-        return row.text(name)
-    numeric = field is None or field.annotation is float or name in _FIGURES
-    return row.number(name) if numeric else row.value(name)
+    rows = FailureRows(source, model, network, defaults, per)
+    for error in rows.unread.values():
+        raise error
+    return rows.models
 
 
 def _without_redundant(row: Row, given: dict[str, Any]) -> dict[str, Any]:
-    """Of a mean and a rate that agree, keep the one with more digits."""
-    if not given.keys() >= _ALTERNATIVES.keys():
-        return given
-    coarser = min(("rate", "mean"), key=lambda name: len((row.printed(name) or Decimal()).as_tuple().digits))
-    return {name: value for name, value in given.items() if name != coarser}
+    """Of two figures that say the same, such as a mean and a rate, keep the one with more digits."""
+    for pair in (("rate", "mean"), ("failures_per_year", "mttf")):
+        if given.keys() >= set(pair):
+            coarser = min(pair, key=lambda name: len((row.printed(name) or Decimal()).as_tuple().digits))
+            return {name: value for name, value in given.items() if name != coarser}
+    return given
 
 
-def _check_figures(row: Row, used: set[str], defaults: Mapping[str, Any]) -> None:
-    """Refuse figures that cannot all be roundings of the truth, if the model uses any of them."""
-    for figure, others, formula in _RELATIONS:
-        names = (figure, *others)
-        if used.isdisjoint(names):
-            continue
-        numbers = [number for name in names if (number := _figure(row, name, defaults)) is not None]
-        if len(numbers) < len(names) or not any(numbers[1:]):
-            if figure in _ALTERNATIVES and all(map(row.filled, names)):
-                raise InputError("mean and rate must both be finite and above 0", "Give just one.", row.place)
-            continue
-        (low, high), *ranges = map(_before_rounding, numbers)
-        implied = [formula(*corner) for corner in product(*ranges)]
-        if low > max(implied) * (1 + 1e-9) or high < min(implied) * (1 - 1e-9):
-            stated = " and ".join(f"{name} {number}" for name, number in zip(others, numbers[1:], strict=True))
-            expected = formula(*map(float, numbers[1:]))
-            problem = f"{figure} {numbers[0]} contradicts {stated}, by which it is {expected:.6g}"
-            raise InputError(problem, "Correct or remove one of them, and check that their units agree.", row.place)
+def _speaking_of_failure(row: Row, figures: Figures, other_names: list[str]) -> list[str]:
+    """The columns by which a row's component can fail, under some model."""
 
+    def has(column: str) -> bool:
+        cell = row.table.cells[column][row.index]
+        spelt = numeral(cell) if isinstance(cell, str) else None
+        return is_number(cell) and (min(spelt.readings.values()) if spelt else cell) not in (0, math.inf)
 
-def _figure(row: Row, name: str, defaults: Mapping[str, Any]) -> Decimal | None:
-    """An outage figure as printed, if it is a number that the formulas apply to."""
-    if not row.filled(name):
-        number = Decimal(str(defaults[name])) if type(defaults.get(name)) in (int, float) else None
-    else:
-        number = row.printed(name) if is_number(row.table.cells[name][row.index]) else None
-    return number if number is not None and (number.is_zero() or 1e-300 < float(number) < 1e300) else None
+    def filled(figure: str) -> list[str]:
+        return [column.name for column in figures.columns[figure] if has(column.name)]
 
-
-def _before_rounding(number: Decimal) -> tuple[float, float]:
-    """The range of values that are printed so. A bare 0 or 1 is exact: else it would agree with any probability."""
-    exponent = int(number.as_tuple().exponent)
-    half = Decimal(0) if number in (0, 1) and exponent >= 0 else Decimal(5).scaleb(exponent - 1)
-    return float(max(number - half, Decimal(0))), float(number + half)
+    found = [name for figure in ("failure_probability", "mttf", "mean", "rate") for name in filled(figure)]
+    found += [up.label for up in figures.readings(row, "availability") if up.value != 1 and up.number != 100]
+    found += filled("shape") + filled("scale") if filled("shape") and filled("scale") else []
+    states = [column.name for name in ("shares", "probabilities") for column in figures.columns[name]]
+    found += states if len(states) > 1 and all(map(row.filled, states)) else []
+    return list(dict.fromkeys([*found, *filter(has, other_names)]))

@@ -13,6 +13,7 @@ from netrely.tables.escapes import BLANKS
 from netrely.tables.lookalikes import key, resembles
 from netrely.tables.numerals import is_number
 from netrely.tables.table import Table
+from netrely.tables.units import written_unit
 
 Grid = Sequence[Sequence[Any]]
 """Rows of cells as a spreadsheet shows them, with "" for an empty cell."""
@@ -53,6 +54,8 @@ class Wanted:
             if name not in names:
                 like = next((found for found in names if resembles(found, [name])), None)
                 remedy = f"Rename {like!r} to {name!r}." if like else "Add it, in a header row above the data."
+                if like and name not in ("id", "from", "to", "failed") and (unit := written_unit(like)):
+                    remedy = f"Convert {like!r} from {unit} if need be, and then name it {name!r}."
                 found = listing((f"{found!r:.40}" for found in names if found), most=10) or "nothing"
                 raise InputError(f"there is no column {name!r}: the header has {found}", remedy, place)
 
@@ -136,7 +139,7 @@ def table_of(grid: Grid, wanted: Wanted, name: str, **settings: Any) -> Table:
         elif values.count("") < len(values):
             if position > 0:
                 number, value = next((n, value) for n, value in zip(numbers, values, strict=True) if value != "")
-                remedy = "Name the column. If a cell holds the separator, as in a decimal comma, put it in quotes."
+                remedy = "If a cell holds the separator, as in a decimal comma, put it in quotes. If not, name it."
                 problem = f"{value!r:.40} is in column {position + 1}, which has no name in the header"
                 raise InputError(problem, remedy, f"{name}, row {number}")
             notices.append(f"{name}: passed over the first column, which has no name.")

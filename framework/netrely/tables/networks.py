@@ -8,7 +8,7 @@ from netrely import limits
 from netrely.model.components import EDGE_FIELDS, NODE_FIELDS, Component, Edge, Node
 from netrely.model.network import Network
 from netrely.support.errors import InputError, listing, suggest
-from netrely.tables.lookalikes import refuse_lookalike, resembles, suspects
+from netrely.tables.lookalikes import refuse_lookalike, renaming, resembles, suspects
 from netrely.tables.reading import TableSource, read_table
 from netrely.tables.table import Row, Table
 
@@ -164,9 +164,9 @@ class _Layout:
 
     def _misplaced(self, row: Row, column: str, like: str) -> InputError:
         other = "edge" if self.type == "node" else "node"
-        remedy = f"Move it to the {other}s, or rename it."
+        remedy = f"Move it to the {other}s. If it is something else, give it another name."
         if like == "capacity":
-            remedy = "For a source, write 'supply'. To limit flow through a node, split it in two, joined by an edge."
+            remedy = f"{renaming(column, 'supply')} To limit flow through a node, split it in two, joined by an edge."
         return InputError(f"this {self.type} has {column!r}, but only {other}s have {like!r}", remedy, row.place)
 
 

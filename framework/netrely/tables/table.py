@@ -15,6 +15,7 @@ import numpy as np
 from netrely.support.errors import InputError, suggest
 from netrely.support.types import Floats
 from netrely.tables.numerals import AMBIGUOUS, PLAIN, Numeral, numeral
+from netrely.tables.units import is_unit
 
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "wahr", "vrai", "verdadero", "vero", "waar"), True),
@@ -22,6 +23,7 @@ _FLAGS = {
 }
 _LABELS = frozenset({"id", "from", "to", "kind", "name", "failed", "profile"})
 _PLAIN_COLUMN = re.compile(r"[0-9.eE+\-\n]*")
+_WITH_A_UNIT = re.compile(r"[-+]?[0-9.,]+ *[^\W\d]")
 _CODE = re.compile(r"0[0-9]+")
 
 
@@ -31,6 +33,10 @@ class Fault:
 
     problem: str
     remedy: str
+
+
+class Percentage(float):
+    """The number in a spreadsheet's cell that is shown in percent: 0.05 for 5%."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,14 +105,19 @@ class Table:
         """The meaning of a number in this column, by the decimal mark of the column or else of the table."""
         currency = spelt.symbol.strip("%")
         if currency and self._symbols.setdefault(column, currency) != currency:
-            raise InputError(f"{column} mixes {self._symbols[column]} and {currency}", "Use one currency.")
+            raise InputError(
+                f"{column} mixes {self._symbols[column]} and {currency}", "Convert its figures to one currency."
+            )
         if not spelt.ambiguous:
             return next(iter(spelt.readings.values()))
         if mark := self._mark(column):
             return spelt.readings[mark]
-        small, large = sorted(spelt.readings.values(), key=abs)
+        percent = "%" if spelt.symbol == "%" else ""
+        small, large = (number.scaleb(2 * len(percent)) for number in sorted(spelt.readings.values(), key=abs))
         problem = f"{column} is ambiguous: its separator may be a decimal mark ({small}) or group thousands ({large})"
-        raise InputError(problem, f"Write {large} without a separator, or {small}0 with one more digit.")
+        raise InputError(
+            problem, f"Write {large}{percent} without a separator, or {small}0{percent} with one more digit."
+        )
 
     def _mark(self, column: str) -> str | None:
         if own := self._shown_marks(column):
@@ -147,7 +158,7 @@ class Table:
         cells = self.cells[column]
         kinds = set(map(type, cells))
         try:
-            if kinds <= {float, int}:
+            if kinds <= {float, int, Percentage}:
                 values = np.array(cells, dtype=float)
                 return None if np.isnan(values).any() else values
             if kinds != {str}:
@@ -214,8 +225,7 @@ class Row:
             return self._resolve(column, spelt)
         if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and cell == cell:
             return Decimal(cell if isinstance(cell, int) else repr(float(cell)).removesuffix(".0"))
-        remedy = "Give a number without a unit, or leave the cell empty."
-        raise InputError(f"{column} is {cell!r:.80}, not a number", remedy, self.place)
+        raise InputError(f"{column} is {cell!r:.80}, not a number", _number_remedy(column, cell), self.place)
 
     def flag(self, column: str) -> bool | None:
         """The cell as true or false, which may be written yes and no, or 1 and 0."""
@@ -227,6 +237,8 @@ class Row:
     def value(self, column: str) -> Any:
         """The cell as what it looks like: a number, true or false, or else text. A code such as "007" is text."""
         cell = self._cell(column)
+        if cell.__class__ is Percentage:
+            return float(cell)
         if self.table.typed or not isinstance(cell, str):
             return cell
         if cell.lower() in ("true", "false"):
@@ -252,6 +264,20 @@ class Row:
             return self.table.resolve(column, spelt)
         except InputError as error:
             raise InputError(error.problem, error.remedy, self.place) from None
+
+
+def is_percentage(row: Row, column: str) -> bool:
+    """Whether a cell has a percent sign of its own, so that its number is already a fraction."""
+    cell = row.table.cells[column][row.index]
+    return isinstance(cell, Percentage) or (isinstance(cell, str) and cell.rstrip().endswith("%"))
+
+
+def _number_remedy(column: str, cell: object) -> str:
+    if isinstance(cell, str) and is_unit(cell):
+        return f"If this row holds units, move each into its header, as in '{column} ({cell.strip('()[]')})'."
+    if isinstance(cell, str) and _WITH_A_UNIT.match(cell):
+        return "Give a number without a unit: convert it to the unit of the column's other figures, if it differs."
+    return "Give a number. Leave the cell empty only to take the default, such as no limit or no failures."
 
 
 def _is_plain(text: str) -> bool:
