@@ -8,8 +8,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from netrely.plugin import Floats, Fraction, InputError, listing
+from netrely.plugin import FailureModel, Floats, Fraction, InputError, listing
+from netrely.plugin.chronology import Process, TimedModel
 from netrely.plugin.failures import StateModel
+from netrely_plugins.failures.steady import failure_rate_factor
 
 _MOST_STATES = 100
 _ROUNDING = 1e-6
@@ -45,7 +47,7 @@ class MultiState(StateModel):
         return np.array(self.probabilities) / math.fsum(self.probabilities)
 
 
-class Markov(StateModel):
+class Markov(StateModel, TimedModel):
     """States with these `shares`, and the `rates` from the state of each row to that of each column.
 
     It has its long-run probabilities. The diagonal is 0, or minus the sum of its row as in a generator matrix.
@@ -84,6 +86,26 @@ class Markov(StateModel):
         closed, chances = np.array(self._closed_classes[0]) - 1, np.zeros(len(self.shares))
         chances[closed] = _stationary(np.array(self.rates, dtype=float)[np.ix_(closed, closed)])
         return chances
+
+    def process(self) -> Process:
+        rates = self._rates_between
+        leaving = rates.sum(axis=1)
+        stays = tuple(1 / rate if rate else math.inf for rate in leaving.tolist())
+        moves = rates / np.where(leaving > 0, leaving, 1)[:, None]
+        return Process(np.array(self.shares), stays, moves, self.state_probabilities(None))
+
+    def hardened(self, factor: float) -> FailureModel:
+        """The chain in which each state but the best is `factor` times as likely, as the best lasts longer."""
+        rates, best = self._rates_between, np.array(self.shares) == max(self.shares)
+        rates[best] *= failure_rate_factor(factor, 1 - math.fsum(self.state_probabilities(None)[best]))
+        if not factor:  # several best states would each be a chain of their own
+            first, *others = np.flatnonzero(best)
+            rates[others, first] = 1
+        return Markov(shares=self.shares, rates=rates.tolist())
+
+    @property
+    def _rates_between(self) -> Floats:
+        return np.where(np.eye(len(self.shares), dtype=bool), 0.0, self.rates)
 
     @cached_property
     def _closed_classes(self) -> list[list[int]]:
