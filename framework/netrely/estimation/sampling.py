@@ -1,6 +1,7 @@
 """Plain Monte Carlo sampling, and fixed scenarios."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from pydantic import field_validator
@@ -18,6 +19,8 @@ _FIXED_BLOCK = 2**14
 
 class MonteCarlo(Sampling):
     """Independent samples of the failure models."""
+
+    plain: ClassVar[bool] = True
 
     def blocks(self, judge: Judge) -> Blocks:
         return random_blocks(judge.system, self.most_samples, self.seed)

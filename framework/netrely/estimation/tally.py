@@ -110,6 +110,10 @@ class Tally:
         """That of `proportion`, for stopping at a tolerance."""
         return math.nan if self.exact else self.proportion(name).half_width
 
+    def risks(self, name: str) -> list[Estimate]:
+        """The `proportion`, for stopping at a relative tolerance."""
+        return [] if self.exact else [self.proportion(name)]
+
     def _column(self, name: str, column: int | None) -> list[float]:
         return (self.totals[name] if column is None else self.totals[name][:, column]).tolist()
 

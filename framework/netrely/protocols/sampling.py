@@ -2,9 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import accumulate
 from typing import Annotated, ClassVar, Protocol, Self, TypeVar
@@ -21,6 +21,7 @@ from netrely.support.options import Count, Plugin, Positive, Seed
 from netrely.support.types import Floats
 
 DEFAULT_SAMPLES = 100_000
+_RELATIVE_SAMPLES = 10**8  # A risk of zero meets no relative tolerance, so there must be an end.
 
 
 class Summable(Protocol):
@@ -32,6 +33,8 @@ class Summable(Protocol):
 S = TypeVar("S", bound=Summable)
 Progress = Callable[[str, float], None]
 """Told what is being done, and the share of it that is finished."""
+Severity = Callable[[Scenarios], Floats]
+"""A quick guide to a loss: a row for each scenario, and a column of 0 or more for each index that matters."""
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,14 @@ class Answer:
 class Sampling(Plugin):
     """A way to choose scenarios.
 
-    With a `tolerance`, it stops once the interval's half-width is that small; `samples`, if given, is then a ceiling.
+    It stops once the interval's half-width is within the `tolerance`, or within the share `relative_tolerance` of the
+    risk, whichever comes first. `samples`, if given, is then a ceiling.
     """
 
     plugin_kind: ClassVar[str] = "sampling method"
+
+    plain: ClassVar[bool] = False
+    """Whether it only draws independent samples, so that a measure may draw its own instead, such as lifetimes."""
 
     samples: Annotated[Count, Field(le=limits.SAMPLES)] | None = None
     seed: Seed = 0
@@ -61,12 +68,23 @@ class Sampling(Plugin):
 
     @property
     def most_samples(self) -> int:
-        """How many samples to draw, unless the tolerance is met first."""
-        return self.samples or (DEFAULT_SAMPLES if self.tolerance is None else limits.SAMPLES)
+        """How many samples to draw, unless a tolerance is met first."""
+        if self.samples or self.tolerance:
+            return self.samples or limits.SAMPLES
+        return _RELATIVE_SAMPLES if self.relative_tolerance else DEFAULT_SAMPLES
+
+    @property
+    def takes_time_limit(self) -> bool:
+        """Whether it has the option `time_limit`, in seconds."""
+        return "time_limit" in type(self).model_fields
 
     @abstractmethod
     def blocks(self, judge: Judge) -> Blocks:
         """Weighted scenarios for any measure or design, or an `InputError` if the method cannot give them."""
+
+    def blocks_for(self, run: "Run", severity: Severity) -> Blocks:
+        """Scenarios for the mean of a loss. A method may aim them at that loss; by default they are its `blocks`."""
+        return self.blocks(run.judge)
 
     def answer(self, run: "Run", probabilities: Floats | None = None) -> Answer | None:
         """The probability of failure, where the method has a better way to it than `blocks`.
@@ -74,6 +92,20 @@ class Sampling(Plugin):
         `probabilities`, by event number, replace the system's own; 0 and 1 force an event.
         """
         return None
+
+    def accepts_convolution(self, risks: Sequence[Estimate] = ()) -> bool:
+        """Whether a measure may convolve the sources in place of judging scenarios.
+
+        It asks once beforehand, and again with the `risks` that it found if they are only bounds.
+        """
+        return False
+
+    def distance(self, half_width: float, risks: Iterable[Estimate]) -> float:
+        """How many times too wide an answer is: at most 1 once a tolerance is met, and NaN if none applies."""
+        distances = [half_width / self.tolerance] if self.tolerance else []
+        if self.relative_tolerance:
+            distances.append(relative_width(risks) / self.relative_tolerance)
+        return min((distance for distance in distances if not math.isnan(distance)), default=math.nan)
 
 
 @dataclass
@@ -91,25 +123,75 @@ class Run:
     def system(self) -> System:
         return self.judge.system
 
-    def accumulate(self, observe: Callable[[Judge, Scenarios], S], half_width: Callable[[S], float] | None = None) -> S:
-        """The sum of `observe` over the sampling method's blocks. `observe` must pickle."""
-        blocks = self.sampling.blocks(self.judge)
-        return self.fold(partial(_observe_block, observe, self.judge, blocks), len(blocks), half_width)
+    def accumulate(
+        self,
+        observe: Callable[[Judge, Scenarios], S],
+        half_width: Callable[[S], float] | None = None,
+        risks: Callable[[S], Iterable[Estimate]] | None = None,
+        severity: Severity | None = None,
+    ) -> S:
+        """The sum of `observe` over the sampling method's blocks.
 
-    def fold(self, task: Callable[[int], S], count: int, half_width: Callable[[S], float] | None = None) -> S:
-        """The sum of `task(0)` to `task(count - 1)` in that order, ended early once `half_width` is within tolerance.
-
-        `half_width` returns NaN where a partial total means nothing, as in an enumeration.
+        Args:
+            observe: Totals one block. It must pickle.
+            half_width: As for `fold`.
+            risks: As for `fold`.
+            severity: Lets a method such as `rare-event` aim at the loss. The weights may then be likelihood ratios.
         """
-        tolerance, width = self.sampling.tolerance or 0.0, math.nan
-        with closing(self.executor.map(task, count)) as parts:
-            for done, total in enumerate(accumulate(parts), start=1):
-                if tolerance and half_width and (width := half_width(total)) <= tolerance:
+        run = self
+        if self.sampling.relative_tolerance and not risks:
+            self.notices.append("This measure takes no relative tolerance, so that played no part.")
+            run = replace(self, sampling=self.sampling.model_copy(update={"relative_tolerance": None}))
+        blocks = run.sampling.blocks_for(run, severity) if severity else run.sampling.blocks(run.judge)
+        return run.fold(partial(_observe_block, observe, run.judge, blocks), len(blocks), half_width, risks)
+
+    def fold(
+        self,
+        task: Callable[[int], S],
+        count: int,
+        half_width: Callable[[S], float] | None = None,
+        risks: Callable[[S], Iterable[Estimate]] | None = None,
+    ) -> S:
+        """The sum of `task(0)` to `task(count - 1)` in that order, ended early once a tolerance is met.
+
+        Args:
+            task: Totals one block. It must pickle.
+            count: The number of blocks.
+            half_width: What the `tolerance` applies to, given the total so far. It returns NaN where a partial total
+                means nothing, as in an enumeration.
+            risks: The estimates that must each meet the `relative_tolerance`; none where a partial total means nothing.
+        """
+        sampling, width, found, distance = self.sampling, math.nan, list[Estimate](), math.nan
+        with closing(self.running_totals(task, count)) as totals:
+            for done, total in enumerate(totals, start=1):
+                width = half_width(total) if half_width and sampling.tolerance else math.nan
+                found = list(risks(total)) if risks and sampling.relative_tolerance else []
+                if (distance := sampling.distance(width, found)) <= 1:
                     break
-                self.progress("sampling", max(done / count, (tolerance / width) ** 2))
-        if width > tolerance:
-            self.notices.append(f"The tolerance of {tolerance:g} was not reached: the half-width is {width:.2g}.")
+                self.progress("sampling", max(done / count, distance**-2))
+        if distance > 1:
+            self.notices += _not_reached(sampling, width, relative_width(found))
         return total
+
+    def running_totals(self, task: Callable[[int], S], count: int) -> Generator[S, None, None]:
+        """The sum so far after each block, for a caller with its own rule for stopping. Close it to stop."""
+        with closing(self.executor.map(task, count)) as parts:
+            yield from accumulate(parts)
+
+
+def relative_width(risks: Iterable[Estimate]) -> float:
+    """The largest half-width as a share of its value, or NaN if there is no estimate."""
+    shares = (risk.half_width and (risk.half_width / risk.value if risk.value else math.inf) for risk in risks)
+    return max(shares, default=math.nan)
+
+
+def _not_reached(sampling: Sampling, width: float, share: float) -> Iterator[str]:
+    if width > 0:
+        yield f"The tolerance of {sampling.tolerance:g} was not reached: the half-width is {width:.2g}."
+    if share > 0:
+        reason = "no loss was seen" if share == math.inf else f"the half-width is {share:.2g} of the risk"
+        remedy = " Rare-event sampling needs far fewer samples." if sampling.plain else ""
+        yield f"The relative tolerance of {sampling.relative_tolerance:g} was not reached: {reason}.{remedy}"
 
 
 def _observe_block(observe: Callable[[Judge, Scenarios], S], judge: Judge, blocks: Blocks, index: int) -> S:

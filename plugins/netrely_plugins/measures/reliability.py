@@ -11,7 +11,9 @@ class Reliability(Measure[ReliabilityResult]):
     def compute(self, run: Run) -> ReliabilityResult:
         if answer := run.sampling.answer(run):
             return _from_answer(answer)
-        history = run.accumulate(_observe, lambda history: history.total.half_width("works"))
+        history = run.accumulate(
+            _observe, lambda past: past.total.half_width("works"), lambda past: past.total.risks("fails")
+        )
         tally, demand = history.total, run.system.network.demand
         stages = [] if tally.exact else [*(t for t in history.earlier if t.samples < tally.samples), tally]
         return ReliabilityResult(

@@ -15,8 +15,8 @@ class _Levels(Route):
     def __init__(self, judge: Judge, profile: Profile) -> None:
         super().__init__(judge, profile)
         hourly = profile.factors[:, 0]
-        self.levels, counts = np.unique(hourly[hourly > 0], return_counts=True)
-        counts = counts * profile.step
+        self.levels, steps = np.unique(hourly[hourly > 0], return_counts=True)
+        counts = steps * profile.step
         self.hours_from = np.append(np.cumsum(counts[::-1])[::-1], 0.0)
         self.load_from = np.append(np.cumsum((counts * self.levels)[::-1])[::-1], 0.0)
         level = np.searchsorted(self.levels, hourly)
