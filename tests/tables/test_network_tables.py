@@ -39,6 +39,13 @@ def test_implicit_nodes():
     assert "Added 1 node" in network.notices[0]
 
 
+@pytest.mark.parametrize(("listed", "named"), [("Z\u00fcrich", "Zu\u0308rich"), ("Zu\u0308rich", "Z\u00fcrich")])
+def test_both_spellings_of_an_accent_name_one_node(listed, named):
+    network = network_from_tables([*NODES, {"id": listed}], [{"from": "a", "to": named}], implicit_nodes=True)
+    assert (len(network.nodes), network.edges[0].target) == (3, listed)
+    assert with_table(network, [{"id": named, "demand": 2}])[listed].demand == 2
+
+
 def test_tables_read_back(tmp_path):
     nodes, edges = network_to_tables(NETWORK)
     write_table(tmp_path / "nodes.csv", nodes)
@@ -61,6 +68,7 @@ def test_tables_read_back(tmp_path):
         (NODES, [{**AB, "Demand": 1}], "only nodes have 'demand'"),
         ([{"id": "a", "supply": 1, "Capacity (MW)": 1}], [], "only edges have 'capacity'"),
         ([*NODES, {"id": "Total", "supply": 5, "demand": 3}], [AB], "row 3: .* totals"),
+        ([*NODES, {"id": "Total", "supply": 5, "demand": 3}], [], "row 3: .* totals"),
     ],
 )
 def test_errors_name_their_row(nodes, edges, message):

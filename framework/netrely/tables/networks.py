@@ -1,6 +1,7 @@
 """Node and edge tables, in and out, and tables that overwrite values in a network."""
 
-from collections.abc import Iterable, Mapping
+import unicodedata
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -52,7 +53,7 @@ def network_from_tables(
     layout = _Layout(edge_table, "edge")
     for row in edge_table.rows:
         fields, attributes = layout.read(row, required=["from", "to"])
-        ends = fields.pop("from"), fields.pop("to")
+        ends = [as_listed(fields.pop(side), listed, implied) for side in ("from", "to")]
         for end in ends:
             if end not in listed and end not in implied:
                 if not implicit_nodes:
@@ -66,8 +67,10 @@ def network_from_tables(
 
     notices = [*node_table.notices, *edge_table.notices, *_notices(node_table, edge_table)]
     joined = {end for edge in links for end in (edge.source, edge.target)}
-    if links and (alone := [name for name in listed if name not in joined]):
+    alone = [name for name in listed if name not in joined]
+    if alone and len(listed) > 1:
         _check_total(alone[-1], rows[alone[-1]])
+    if alone and links:
         notices.append(f"{node_table.name}: {len(alone):,} node(s) have no edges: {listing(alone)}.")
     if implied:
         notices.append(f"Added {len(implied):,} node(s) that only edges name: {listing(implied)}.")
@@ -98,7 +101,7 @@ def with_table(network: Network, source: TableSource) -> Network:
         fields, attributes = layouts[component.type].read(row, held=component.attributes)
         check_repeat(component.id, row, fields | attributes, seen)
         for name in ("id", "from", "to"):
-            if name in fields and fields.pop(name) != component.get(name):
+            if name in fields and as_listed(fields.pop(name), network) != component.get(name):
                 problem = f"{name} is {row.text(name)!r}, but in the network it is {component.get(name)!r}"
                 raise InputError(problem, "Check the id. An edge's ends cannot be overwritten.", row.place)
         changed.append(_build(row, replace, component, **fields, attributes={**component.attributes, **attributes}))
@@ -112,9 +115,17 @@ def component_of(row: Row, network: Network) -> Component:
     if (name := row.text("id")) is None:
         raise InputError("id is empty", "Give the id of a node or an edge.", row.place)
     try:
-        return network[name]
+        return network[as_listed(name, network)]
     except InputError as error:
         raise InputError(error.problem, error.remedy, row.place) from None
+
+
+def as_listed(name: str, *known: Container[str]) -> str:
+    """An id as it is known. Unicode spells an accented letter in two ways, and macOS often picks the other one."""
+    if name.isascii():
+        return name
+    spellings = (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name))
+    return next((spelling for spelling in spellings for ids in known if spelling in ids), name)
 
 
 def check_repeat(name: str, row: Row, values: dict[str, Any], seen: dict[str, tuple[Row, dict[str, Any]]]) -> None:
