@@ -36,6 +36,14 @@ def by_hazard(hazard):
         (Repairable, "id,mttf,mttr,FOR\na,980,20,2", 0.02),
         (Repairable, "id,mttf,mttr,MTTF (years)\na,980,20,0.11", 0.02),
         (Repairable, "id,FOR (%),MTTR (h)\na,4,50", 0.04),
+        *(
+            (Repairable, f"id,{name},mttr\na,{rate},20", 20 / 4400)
+            for name, rate in {"failures_per_year": 2, "Failure rate (1/yr)": 2, "λ (1/month)": 2 / 12}.items()
+        ),
+        (Repairable, "id,failures_per_year,mttf,mttr,FOR\na,2,4380,20,0.0045", 20 / 4400),
+        (Repairable, "id,failures_per_year,mttf,mttr\nb,,9,1\na,2,,20", 20 / 4400),
+        (Repairable, "id,mttf,mttr,rate,up,down,dawn\na,980,20,5,4,yes,6", 0.02),
+        (Repairable, "id,MTTF \uff08years\uff09,mttr\na,1,40", 40 / 8800),
         (Exponential, "id,MTTF (years)\na,50", by_hazard(5 / 50)),
         *(
             (Exponential, f"id,{name}\na,0.02", by_hazard(0.1))
@@ -58,9 +66,18 @@ def test_repair_times_become_hours(read):
     assert read(Repairable, "id,MTTF (years),MTTR (d)\na,2,3")["a"] == Repairable(mttf=17520, mttr=72)
 
 
+def test_a_row_overrides_a_default_law(read):
+    law = Weibull(shape=2, scale=5)
+    models = read(Repairable, "id,mttf,mttr\na,90,\nb,90,10\ne,0,", defaults={"down": law})
+    assert (models["a"].down, models["b"].probability(None), models["e"].probability(None)) == (law, 0.1, 0)
+    assert failures_from_table([{"id": "a", "up": law, "mttr": 1}], Repairable, NETWORK)["a"].up == law
+
+
 def test_a_rate_for_each_length(read):
     text = "id,Outage rate (f/100 km/yr)\ne,0.5"
     assert read(Exponential, text, per="km")["e"].probability(1) == pytest.approx(by_hazard(0.2))
+    lines = read(Repairable, "id,lambda (1/km/yr),r_note,MTTR (h)\ne,0.05,x,20", per="km")
+    assert lines["e"] == Repairable(failures_per_year=2, mttr=20)
     with pytest.raises(InputError, match="Set `per`"):
         read(Exponential, text)
 
@@ -87,6 +104,7 @@ def test_what_is_assumed_is_said(read, model, text, words):
             for row in ("0,0,0", "0,0,", "0,,", "0,8,0", "inf,8,", ",8,0", ",0,0")
         ),
         (Repairable, "id,MTTF (years),MTTR (h),Availability (%)\ne,0,8,100"),
+        *((Repairable, f"id,failures_per_year,mttf,mttr\ne,{row}") for row in ("0,0,0", "0,0,8", "0,,8", "0,,0")),
         (Probability, "id,failure_probability,mttf,mttr\ne,0,0,8"),
         *((Exponential, f"id,mean,rate\ne,{row}") for row in ("0,0", "0,", "inf,0", "inf,", ",0")),
         (Weibull, "id,shape,scale,age\ne,0,0,30"),
@@ -104,6 +122,8 @@ def test_zeros_that_mean_never(read, model, text, per):
         *((Repairable, f"id,{name},mttf,mttr\na,0.2,900,100") for name in ("FOR", "forced_outage_rate", "FOR (%)")),
         (Repairable, "id,FOR,MTTF (years),MTTR (h)\na,0.100,900,100"),
         (Repairable, "id,mttf,mttr,failure rate (1/yr)\na,900,100,2.0"),
+        (Repairable, "id,mttf,mttr,failures_per_year\na,900,100,0"),
+        (Repairable, "id,failures_per_year,mttr,FOR\na,2.0,20,0.02"),
         (Repairable, "id,MTTF (h),MTTF (years),mttr\na,900,5.0,100"),
         *((Repairable, f"id,mttf,mttr,FOR\na,{row}") for row in ("0,0,0.1", "0,8,", "inf,8,0.1", "900,100,0")),
         *((Probability, f"id,failure_probability,FOR\na,{row}") for row in ("0.10,0.20", "0,0.2", "0.2,0")),
@@ -168,6 +188,7 @@ def test_lists_in_memory_and_from_defaults():
             for n in ("gamma", "locaton", "location_h")
         ),
         (Repairable, "id,MTTF (cycles),mttr\na,5,1", "convert it from cycles"),
+        (Repairable, "id,failure_rate,mttr\na,5,1", "looks like 'failures_per_year'"),
         (Repairable, "id,mttf,mttr_min\na,5,1", "row 2"),
     ],
 )

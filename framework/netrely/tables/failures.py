@@ -14,7 +14,7 @@ from netrely.tables.figures import LIVES, NAMES, Figures
 from netrely.tables.lookalikes import outage_figure
 from netrely.tables.networks import check_repeat, component_of
 from netrely.tables.numerals import is_number, numeral
-from netrely.tables.parameters import ALTERNATIVES, Parameters
+from netrely.tables.parameters import Parameters, settled
 from netrely.tables.reading import TableSource, read_table
 from netrely.tables.table import Row
 
@@ -84,7 +84,7 @@ class FailureRows:
     def _model_of(self, row: Row, given: dict[str, Any]) -> tuple[FailureModel, bool]:
         """A row's model, and whether that is the same for any number of units."""
         figures = self._parameters.figures
-        kept = {name: value for name, value in self._defaults.items() if ALTERNATIVES.get(name) not in given}
+        kept = {name: value for name, value in self._defaults.items() if not settled(name, given)}
         values = self._parameters.with_mttf(row, kept | _without_redundant(row, given))
         used = {"rate" if name == "failures_per_year" else name for name in (*given, *values)}
         lives = {name: value for name, value in (values | given).items() if name in LIVES and value in (0, math.inf)}
@@ -92,7 +92,7 @@ class FailureRows:
         if not self._open_ended and (implied or figures.never_fails(row, used)):
             if lives:
                 self._zeros += [row.text("id") or ""] if 0 in lives.values() else []
-                return self._never_failing(row, values), True
+                return self._never_failing(row), True
         else:
             figures.check(row, used, kept)
             for name in lives if not self._open_ended else ():
@@ -110,13 +110,15 @@ class FailureRows:
                 self._shared[signature] = self._model(**values)
         return self._shared[signature]
 
-    def _never_failing(self, row: Row, values: dict[str, Any]) -> FailureModel:
-        """No unit of a component can fail, whatever the parameters of one are."""
+    def _never_failing(self, row: Row) -> FailureModel:
         names = self._model.model_fields
-        life = next(name for name in LIVES if name in names)
-        others = {name: value for name, value in values.items() if name not in NAMES}
+        if "failures_per_year" in names:
+            return self._made(row, {"failures_per_year": 0.0, "mttr": 1.0})
         if "never" not in self._shared:
-            unit = self._made(row, others | {name: 1.0 for name in (life, "mttr", "shape") if name in names})
+            # Zero units in series never fail, whatever the parameters of one are.
+            others = {name: value for name, value in self._defaults.items() if name not in NAMES}
+            ones = [next(name for name in LIVES if name in names), *names.keys() & {"mttr", "shape"}]
+            unit = self._made(row, others | dict.fromkeys(ones, 1.0))
             with located(row.place):
                 self._shared["never"] = unit.scaled(0.0)
         return self._shared["never"]
@@ -124,8 +126,8 @@ class FailureRows:
     def _unread(self, row: Row, columns: list[str]) -> InputError:
         problem = f"{row.text('id')!r} has {listing(columns)}, which the model {self._model.__name__} does not read"
         remedy = (
-            f"Give the row its {listing(self._model.model_fields)} as the model needs them, or read it under the model"
-            " that its figures are for."
+            "Give the row that model's parameters, or read it under the model that its figures are for. In a study,"
+            " that is a second [[failure]] rule with the same table."
         )
         return InputError(problem, remedy, row.place)
 

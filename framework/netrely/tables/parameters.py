@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, get_origin
 
@@ -14,7 +14,9 @@ from netrely.tables.numerals import is_number, numeral
 from netrely.tables.table import Row, Table, is_percentage
 from netrely.tables.units import split_header, unit_of, written_unit
 
-ALTERNATIVES = {"mean": "rate", "rate": "mean", "mttf": "failures_per_year", "failures_per_year": "mttf"}
+_ALTERNATIVES = (("mean", "rate"), ("mttf", "failures_per_year", "up"), ("mttr", "down"))
+_LAWS = ("up", "down")
+"""These parameters are models themselves, which only a table in memory can hold."""
 _TIMED = ("scale", "mean", "rate", "mttf")
 """The parameters that set a lifetime model's unit of time."""
 _REPAIR = ("mttf", "mttr", "failures_per_year")
@@ -36,13 +38,13 @@ class Parameters:
         self.names = names = list(model.model_fields)
         open_ended = model.model_config.get("extra") == "allow"
         columns = [column for column in table.columns if column != "id"]
-        self._exact = [name for name in columns if (open_ended or name in names) and not self._is_a_place(name)]
+        self._exact = [name for name in columns if (open_ended or name in names) and not self._is_foreign(name)]
         self.time_unit = self._time_unit()
         """The unit that the headers give to a lifetime, and so to the horizon."""
         self._others = {name: found for name in names if (found := self._other_columns(name))}
         self._in_hours = any(name in self._others and name not in self._exact for name in _REPAIR)
         read = {column.name for found in self._others.values() for column in found}
-        guarded = [*names, "loc", "scale"] if open_ended else names
+        guarded = [*names, "loc", "scale"] if open_ended else [name for name in names if name not in _LAWS]
         self._suspects = {
             column: like
             for column, like in suspects((column for column in columns if column not in read), guarded).items()
@@ -60,10 +62,10 @@ class Parameters:
         given = {name: self._exact_value(row, name) for name in self._exact if row.filled(name)}
         for name, columns in self._others.items():
             filled = next((column for column in columns if row.filled(column.name)), None)
-            if filled and not row.has(name) and ALTERNATIVES.get(name) not in given:
+            if filled and not row.has(name) and not settled(name, given):
                 given[name] = self._converted(row, name, filled)
         for column, like in self._suspects.items():
-            if like in given or ALTERNATIVES.get(like) in given or not row.filled(column):
+            if settled(like, given) or not row.filled(column):
                 continue
             # Such a column says nothing by itself, or belongs to another model.
             if like in ("location", "failures_per_year") and not (given and _is_numeric(row, column)):
@@ -73,7 +75,7 @@ class Parameters:
 
     def with_mttf(self, row: Row, values: Mapping[str, Any]) -> dict[str, Any]:
         """The values, with the `mttf` that a repair time and a forced outage rate imply if nothing else gives it."""
-        if "mttf" in self.names and values.keys() & _REPAIR == {"mttr"} and type(values["mttr"]) in (int, float):
+        if "mttf" in self.names and not settled("mttf", values) and type(values.get("mttr")) in (int, float):
             for chance in self.figures.readings(row, "failure_probability")[:1]:
                 if chance.value == 0:
                     return {**values, "mttf": math.inf}
@@ -86,8 +88,10 @@ class Parameters:
     def _note(self, text: str) -> None:
         self.notices[f"{self._table.name}: {text}"] = None
 
-    def _is_a_place(self, name: str) -> bool:
-        """Whether this is a `location` that names sites, as in a register of assets."""
+    def _is_foreign(self, name: str) -> bool:
+        """Whether a column merely shares a parameter's name, like a `location` that names sites."""
+        if name in _LAWS and "mttr" in self.names:
+            return not any(isinstance(cell, FailureModel) for cell in self._table.cells[name])
         if name != "location":
             return False
         cells = [cell for cell in self._table.cells[name] if cell is not None]
@@ -164,6 +168,11 @@ class Parameters:
                 raise InputError(f"{column.name!r} is a rate for each {unit.length}", remedy, row.place)
             self._note(f"{self._per!r} is taken to be in {unit.length}, as in {column.name!r}.")
         return in_unit(reading, "year" if name == "failures_per_year" else self.time_unit or "hour")
+
+
+def settled(name: str, given: Collection[str]) -> bool:
+    """Whether a parameter is given, or another that stands for it."""
+    return name in given or any(other in given for group in _ALTERNATIVES if name in group for other in group)
 
 
 def _fractions(row: Row, column: str, size: Decimal) -> Any:

@@ -1,6 +1,7 @@
 """Units in a column's header, as in `FOR (%)`, `mttf_years` and `Failure rate [1/100 km/yr]`."""
 
 import re
+import unicodedata
 from collections.abc import Container, Sequence
 from decimal import Decimal
 from typing import Literal, NamedTuple
@@ -33,7 +34,7 @@ _TOKENS = re.compile(r"10\^[0-9]+|1e[0-9]+|\^-1|[0-9]+|[^\W\d_]+|[^\s_()\[\],.:�
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _SUPERSCRIPTS = re.compile("[⁻⁰¹²³⁴-⁹]+")
 _RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
-_BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]")
+_BRACKETED = re.compile(r"[(\[\uff08]\s*([^()\[\]]+?)\s*[)\]\uff09]")
 _OTHER_UNITS = re.compile(r"[kmgt]?(w|wh|va|var|bps|bit)|ka|amps?|ohms?|deg|degrees?|rad|radians?|lps|gpm|mgd")
 
 
@@ -84,7 +85,7 @@ def is_unit(text: str) -> bool:
 
 def _tokens(text: str) -> list[str]:
     text = _SUPERSCRIPTS.sub(lambda match: f"^{match[0].translate(_RAISED)}", text[:200])
-    text = _CAMEL.sub(" ", text).lower().replace("λ", "lambda ")
+    text = _CAMEL.sub(" ", unicodedata.normalize("NFKC", text)).lower().replace("λ", "lambda ")
     return _TOKENS.findall(re.sub(r"(?<=[a-z])-1\b", "^-1", text))
 
 
