@@ -71,11 +71,10 @@ def test_another_run_moves_a_sweep_aside_and_says_so(netrely, folder, words):
     assert [path.name for path in folder.iterdir() if not path.suffix or path.name[0] == "."] == ["earlier-1"]
 
 
-def test_a_repeat_replaces_its_own_result_and_no_other(tmp_path, caplog):
-    for seed in (1, 1, 2, 2, 3):
-        Study(STUDY, seed=seed).measure().save(tmp_path)
+def test_a_repeat_replaces_its_own_result_and_no_other(netrely, tmp_path):
+    told = ["moved" in netrely("measure", STUDY, "--seed", seed, "--output", tmp_path)[2] for seed in (1, 1, 2, 2, 3)]
     assert [load_result(path).provenance["seed"] for path in sorted(tmp_path.rglob("result.json"))] == [1, 2, 3]
-    assert len(caplog.messages) == 2
+    assert told == [False, False, True, False, True]
 
 
 def test_a_growing_sweep_replaces_itself_but_a_shorter_one_does_not(tmp_path):
@@ -84,8 +83,9 @@ def test_a_growing_sweep_replaces_itself_but_a_shorter_one_does_not(tmp_path):
     assert [len(load_result(path).points) for path in sorted(tmp_path.rglob("result.json"))] == [3, 1]
 
 
-def test_a_sweep_that_was_moved_aside_is_reused(folder):
+def test_a_sweep_that_was_moved_aside_is_reused(folder, caplog):
     Study(STUDY).inspect().save(folder)
+    assert "earlier-1" in caplog.text
     with SavedSweep(folder, FINGERPRINT, resume=True) as saved:
         assert tuple(saved.points.values()) == SWEEP.points
     with SavedSweep(folder, "another", resume=True) as saved:

@@ -47,7 +47,7 @@ class Destination:
         """Save first, since printing can block or fail. What cannot be saved is still printed."""
         try:
             if self.output:
-                result = save_result(result, self.output, noted=True)
+                result = save_result(result, self.output)
             if self.report:
                 from netrely.report import write_report
 

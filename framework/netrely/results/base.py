@@ -70,12 +70,12 @@ class Result(Value):
         """Write `result.json`, and a CSV file for each table, into a folder.
 
         Args:
-            folder: Where to write. Another result there is moved to a subfolder, `earlier-1` and so on, and the
-                logger `netrely` warns of that.
+            folder: Where to write. A measurement of the same kind there is replaced. Any other result, and every
+                design, is moved to a subfolder such as `earlier-1`, and the logger `netrely` warns of that.
         """
         from netrely.results.folders import save_result
 
-        for notice in save_result(self, Path(folder)).notices[len(self.notices) :]:
+        for notice in save_result(self, Path(folder), in_python=True).notices[len(self.notices) :]:
             logging.getLogger("netrely").warning(notice)
 
     def __str__(self) -> str:

@@ -17,13 +17,17 @@ _INCIDENTAL = ("seconds", "notices", "title", "complete")
 """Keys in which a repeat of a run may differ from it."""
 
 
-def save_result(result: Result, path: Path, *, noted: bool = False) -> Result:
-    """Save a result in a folder, and return it with the notices of that. The saved copy has them if it is `noted`."""
+def save_result(result: Result, path: Path, *, in_python: bool = False) -> Result:
+    """Save a result in a folder, and return it with the notices of that.
+
+    A call `in_python` saves just the result that it is given, and replaces a measurement of the same kind.
+    """
     with locked(path, reentrant=True):
         folder = OutputFolder(path)
-        notices = folder.make_room(result, replace=folder.held is not None and _covers(result, folder.held))
-        told = result.model_copy(update={"notices": (*result.notices, *notices)})
-        folder.write(told if noted else result)
+        old = folder.held
+        replace = old is not None and ((in_python and old.kind == result.kind != "design") or _covers(result, old))
+        told = result.model_copy(update={"notices": (*result.notices, *folder.make_room(result, replace=replace))})
+        folder.write(result if in_python else told)
     return told
 
 
