@@ -104,7 +104,7 @@ def test_a_sheet_of_a_workbook(tmp_path):
         ("load\n1\ninf\n", {}, "row 3: load is infinite"),
         ("a,b\n1,1\n1,\n", {"town": "a", "mill": "b"}, "row 3: b is empty"),
         ("hour,load\n1,1\n2,1\n4,1\n", {}, "row 4: 4 is not one hour after 2"),
-        ("time,load\n2030-01-01T00:00,1\n2030-01-01T00:15,1\n", {}, "row 3: .* not one hour after"),
+        ("time,load\n2030-01-01T00:00,1\n2030-01-01T00:00,1\n", {}, "row 3: .* comes twice"),
         ("0.5\n0.6\n", {}, "header"),
         ("load\n", {}, "no factors"),
         ("homes,wind\n1,1\n", {}, "no sink or source names the column 'homes'"),
@@ -127,7 +127,7 @@ def test_a_bad_file_is_refused_with_its_place(text, names, message, saved):
         (0.8, "not a series"),
         (np.ones((3, 2)), "not a series"),
         ({"a": [1, 1], "b": [1]}, "differ in length"),
-        (pd.Series(1.0, index=pd.date_range("2030-01-01", periods=3, freq="15min")), "not one hour after"),
+        (pd.Series(1.0, index=pd.date_range("2030-01-01", periods=4, freq="15min").delete(2)), "not 15 minutes after"),
         ("missing.csv", "no such file"),
     ],
 )

@@ -1,8 +1,10 @@
 """Profiles in several files, in figures of power, and from the network's own series."""
 
+import csv
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import netrely
@@ -45,7 +47,7 @@ def test_a_study_joins_and_hashes_its_files(tmp_path):
 @pytest.mark.parametrize(
     ("wind", "message"),
     [
-        ("wind\n3\n", "2030.csv: there are 1 rows, but .*2030.csv has 2"),
+        ("wind\n3\n", "wind.2030.csv: the file has 1 rows of figures, but load.2030.csv has 2"),
         ("load\n1\n1\n", "'load' is in .*2030.csv too"),
     ],
 )
@@ -88,3 +90,40 @@ def test_the_networks_own_series_stand_in_for_a_profile():
     assert (profile.hours, sorted(profile.sink_energy)) == (6, [45, 180])
     assert "network's own series" in profile.notices[0]
     assert ProfileOptions(profile={"homes": [1]}).read_profile(own).hours == 1
+
+
+def hours(start, name, step="h"):
+    return pd.Series(1.0, pd.date_range(start, periods=4, freq=step), name=name).to_csv()
+
+
+@pytest.mark.parametrize(
+    ("wind", "message"),
+    [
+        (hours("2030-01-01", "wind", "30min"), "wind/2030.csv: a row lasts 30 minutes, but one hour in load/2030.csv"),
+        (hours("2030-01-02", "wind"), "wind/2030.csv: the file starts at 2030-01-02"),
+        (hours("2030-01-01T00:00-05:00", "wind"), "the file starts at 2030-01-01 05:00"),
+    ],
+)
+def test_files_whose_clocks_differ_are_refused(wind, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        study(tmp_path, hours("2030-01-01T00:00Z", "load"), wind).measure()
+
+
+def test_files_of_different_weather_years_are_joined_with_a_notice(tmp_path):
+    result = study(tmp_path, hours("2030-01-01", "load"), hours("2012-01-01", "wind")).measure()
+    assert any("starts at 2012-01-01" in notice for notice in result.notices)
+
+
+@pytest.mark.parametrize("style", [{}, {"sep": ";", "decimal": ","}, {"sep": "\t"}, {"quoting": csv.QUOTE_NONNUMERIC}])
+def test_a_large_file_reads_like_a_small_one(style, tmp_path):
+    times = pd.date_range("2030-01-01", periods=8000, freq="15min")
+    frame = pd.DataFrame(np.random.default_rng(1).random((8000, 2)), times, ["homes", "wind"])
+    options, grid = ProfileOptions(profile=tmp_path / "year.csv"), network(town="homes", plant="wind")
+    frame.to_csv(options.profile, **style)
+    profile = options.read_profile(grid)
+    assert (profile.hours, profile.factors.tolist()) == (2000, frame.to_numpy().tolist())
+    for fault in (np.nan, -1, np.inf):
+        frame.iloc[7000, 1] = fault
+        frame.to_csv(options.profile, **style)
+        with pytest.raises(InputError, match="row 7002: wind is"):
+            options.read_profile(grid)

@@ -1,25 +1,27 @@
-"""Reading a profile's columns of factors, from a file or from memory."""
+"""A profile's columns of figures, from one table or from several that are joined by row."""
 
+import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netrely.support.errors import InputError, listing
 from netrely.support.types import Floats
-from netrely.tables.reading import read_table
+from netrely.tables.clock import Clock, duration, read_clock
+from netrely.tables.profile_tables import read_profile_table
 from netrely.tables.table import Table
+from netrely.tables.time_columns import INDEX, time_columns
 
-_CLOCKS = ("hour", "time", "timestamp", "datetime", "snapshot")
-_CALENDAR = ("date", "day", "week", "month", "year", "period")
 _NUMBER = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+(e[-+]?[0-9]+)? ?%?", re.IGNORECASE)
-_HOUR_STEPS = (1, -23, timedelta(hours=1))
-"""A count of hours may start again each day."""
+_YEARS = {days * 24 * rows: 1 / rows for days in (365, 366) for rows in (2, 4, 6, 12)}
+"""The rows in a year of steps shorter than an hour, and that step."""
+_LEAST_SUMMED = 10
 
 
 @dataclass(frozen=True)
@@ -33,83 +35,114 @@ class Columns:
     start: datetime | None
 
 
+class _Part(NamedTuple):
+    place: str
+    columns: dict[str, Floats]
+    rows: int
+    clock: Clock
+    notices: tuple[str, ...]
+
+
 def read_columns(sources: Sequence[Any], names: Sequence[str], step: float | None, name: str = "profile") -> Columns:
-    """Read tables, and join them by row. `names` are the columns that nodes name."""
-    columns: dict[str, Floats] = {}
+    """Read tables, and join them by row. `names` are the columns that nodes name, and `step` is the user's."""
+    parts = [_read(source, names, step, name) for source in sources]
+    namesakes = Counter(part.place for part in parts)
+    parts = [
+        part._replace(place=f"{source.parent.name}/{part.place}") if namesakes[part.place] > 1 else part
+        for part, source in zip(parts, sources, strict=True)
+    ]
     places: dict[str, str] = {}
-    notices = []
-    for source in sources:
-        place, found, said = _read(source, names, name)
-        for column, values in found.items():
-            if column in columns:
-                raise InputError(f"the column {column!r} is in {places[column]} too", "Keep one of them.", place)
-            columns[column], places[column] = values, place
-            if len(values) != len(columns[first := next(iter(columns))]):
-                problem = f"there are {len(values):,} rows, but {places[first]} has {len(columns[first]):,}"
-                raise InputError(problem, "The files are joined by row, so give each the same times.", place)
-        notices += said
-    return Columns(columns, places, tuple(notices), step or 1.0, None)
+    for part in parts:
+        if part.rows != parts[0].rows:
+            problem = f"the file has {part.rows:,} rows of figures, but {parts[0].place} has {parts[0].rows:,}"
+            raise InputError(problem, "The files are joined by row, so give each the same times.", part.place)
+        for column in part.columns:
+            if column in places:
+                remedy = "Give each column a name of its own, and each node that name as its profile."
+                raise InputError(f"the column {column!r} is in {places[column]} too", remedy, part.place)
+            places[column] = part.place
+    hours = _step(parts, step)
+    notices = [notice for part in parts for notice in part.notices]
+    notices += _unchecked(parts, hours, assumed=step is None and not any(part.clock.step for part in parts))
+    dated = [part for part in parts if part.clock.start]
+    notices += [notice for part in dated[1:] for notice in _compare_starts(dated[0], part, hours)]
+    columns = {column: values for part in parts for column, values in part.columns.items()}
+    return Columns(columns, places, tuple(notices), hours, dated[0].clock.start if dated else None)
 
 
-def _read(source: Any, names: Sequence[str], name: str) -> tuple[str, dict[str, Floats], list[str]]:
-    table = read_table(_as_table(source, names), known=[*_CLOCKS, *_CALENDAR, *names], name=name)
-    labels = [name for name in table.columns if name in _CLOCKS + _CALENDAR and name not in names]
-    if not len(table) or len(labels) == len(table.columns):
+def _read(source: Any, names: Sequence[str], step: float | None, name: str) -> _Part:
+    table, plain = read_profile_table(source, names, name)
+    if INDEX in table.cells and all(cell is None for cell in table.cells[INDEX]):
+        table = replace(table, cells={column: cells for column, cells in table.cells.items() if column != INDEX})
+    times = time_columns(table, names, has_figures=bool(plain)) if len(table) else []
+    figures = [column for column in table.columns if column not in {time.name for time in times}]
+    if not len(table) or not (figures or plain):
         raise InputError("the profile has no factors", "Give a header, and then a row for each hour.", table.name)
-    columns = {name: _factors(table, name) for name in table.columns if name not in labels}
-    if isinstance(source, Path) and (heads := [n for n in columns if _NUMBER.fullmatch(n) and n not in names]):
+    heads = [column for column in figures if _NUMBER.fullmatch(column) and column not in names]
+    # pandas heads a series that has no name with ",0".
+    if isinstance(source, Path) and heads and table.columns != (INDEX, "0"):
         problem = f"the header is the number {heads[0]}, so the first hour would be lost"
         raise InputError(problem, "Add a header row, such as `load`.", table.name)
-    for name in labels:
-        if name in _CLOCKS:
-            _check_hourly(table, table.cells[name])
-    if hasattr(source, "isna") and source.index.dtype.kind == "M":
-        _check_hourly(table, list(source.index))
-    passed_over = [f"{table.name}: each row is taken as the next hour, whatever {listing(labels)} says."]
-    return table.name, columns, [*table.notices, *(passed_over if labels else ())]
+    columns = {column: table.numbers(column) for column in figures} | plain
+    for column, values in columns.items():
+        for row in np.flatnonzero(values < 0)[:1]:
+            raise InputError(f"{column} is {values[row]:g}", "Give a figure of 0 or more.", table.rows[row].place)
+    clock = read_clock(table, times, step_given=step is not None)
+    if isinstance(source, Path):
+        _refuse_total(table, columns)
+    columns = {column: values[:: -1 if clock.backward else 1] + 0.0 for column, values in columns.items()}
+    return _Part(table.name, columns, len(table), clock, (*table.notices, *clock.notices))
 
 
-def _as_table(source: Any, names: Sequence[str]) -> Any:
-    """A series or a mapping of series as rows. A series with no name takes the only one that the nodes give."""
-    if isinstance(source, Path) or hasattr(source, "columns"):
-        return source
-    if not isinstance(source, Mapping):
-        if isinstance(source, Sequence) and len(source) and isinstance(source[0], Mapping):
-            return source
-        source = {names[0] if len(names) == 1 else "load": source}
-    series = {name: np.asarray(values, dtype=object) for name, values in source.items()}
-    if any(values.ndim != 1 for values in series.values()):
-        remedy = "Give a file, a data frame, a sequence of factors, or a mapping from column names to such sequences."
-        raise InputError("this is not a series of factors", remedy, "profile")
-    if len({len(values) for values in series.values()}) > 1:
-        lengths = listing(f"{name} has {len(values):,}" for name, values in series.items())
-        raise InputError(f"the columns differ in length: {lengths}", "Give each a factor for every hour.", "profile")
-    return [dict(zip(series, row, strict=True)) for row in zip(*series.values(), strict=True)]
+def _refuse_total(table: Table, columns: dict[str, Floats]) -> None:
+    """A last row may be a spreadsheet's sum, with no word to say so."""
+    summed = all(math.isclose(values[-1], values[:-1].sum(), rel_tol=1e-4) for values in columns.values())
+    if summed and any(np.count_nonzero(values) > _LEAST_SUMMED for values in columns.values()):
+        raise InputError("the last row is the sum of the others", "Delete it.", table.rows[-1].place)
 
 
-def _factors(table: Table, column: str) -> Floats:
-    values = table.numbers(column)
-    for row in np.flatnonzero(values < 0)[:1]:
-        raise InputError(f"{column} is {values[row]:g}", "Give a factor of 0 or more.", table.rows[row].place)
-    return values + 0.0
+def _step(parts: Sequence[_Part], given: float | None) -> float:
+    steps = [(part.place, part.clock.step) for part in parts if part.clock.step]
+    for place, step in steps:
+        if step != steps[0][1]:
+            problem = f"a row lasts {duration(step)}, but {duration(steps[0][1])} in {steps[0][0]}"
+            raise InputError(problem, "The files are joined by row, so give each the same times.", place)
+        if given and not math.isclose(step, given, rel_tol=0.01):
+            problem = f"the times show that a row lasts {duration(step)}, but `step` is {given:g} hours"
+            raise InputError(problem, "Remove `step`, or remove the times if they are wrong.", place)
+    return steps[0][1] if steps else given or 1.0
 
 
-def _check_hourly(table: Table, stamps: Sequence[Any]) -> None:
-    """Refuse a missing or repeated hour, where the stamps are all whole numbers or all ISO dates and times."""
-    try:
-        times = [_time(stamp) for stamp in stamps]
-        steps = [later - earlier for earlier, later in pairwise(times)]
-    except (TypeError, ValueError):
-        return
-    for row, step in enumerate(steps, start=1):
-        if step not in _HOUR_STEPS:
-            problem = f"{stamps[row]} is not one hour after {stamps[row - 1]}"
-            remedy = "Give a row for each hour, or remove the times if the rows are right as they are."
-            raise InputError(problem, remedy, table.rows[row].place)
+def _unchecked(parts: Sequence[_Part], step: float, *, assumed: bool) -> list[str]:
+    remedy = " Set `step` if that is wrong." * assumed
+    notices = [
+        f"{part.place}: the times in {listing(part.clock.unchecked)} could not be checked, so each row is taken to"
+        f" come {duration(step)} after the last.{remedy}"
+        for part in parts
+        if part.clock.unchecked
+    ]
+    if assumed and not notices and (shorter := _YEARS.get(parts[0].rows)):
+        notices.append(
+            f"{parts[0].place} has no clock, so its {parts[0].rows:,} rows are taken as hours."
+            f" If they are one year, set step = {shorter:.6g}."
+        )
+    return notices
 
 
-def _time(stamp: Any) -> Any:
-    if isinstance(stamp, str):
-        return int(stamp) if stamp.isdigit() else datetime.fromisoformat(stamp)
-    # A spreadsheet's times are a few microseconds off.
-    return (stamp + timedelta(seconds=30)).replace(second=0, microsecond=0) if isinstance(stamp, datetime) else stamp
+def _compare_starts(first: _Part, other: _Part, step: float) -> list[str]:
+    """Refuse files that start at different times of the year. Another weather year, or hour ending, gets a notice."""
+    one, two = first.clock.start, other.clock.start
+    if one is None or two is None:
+        return []
+    problem = f"the file starts at {two:%Y-%m-%d %H:%M}, but {first.place} at {one:%Y-%m-%d %H:%M}"
+    if first.clock.offset is not None and other.clock.offset is not None and first.clock.offset != other.clock.offset:
+        two += first.clock.offset - other.clock.offset
+        problem = (
+            f"in the time zone of {first.place}, the file starts at {two:%Y-%m-%d %H:%M}, not {one:%Y-%m-%d %H:%M}"
+        )
+    if one == two:
+        return []
+    if abs(one.replace(year=2000) - two.replace(year=2000)) > timedelta(hours=step):
+        remedy = "The files are joined by row, so give each the same times, or remove the times from one."
+        raise InputError(problem, remedy, other.place)
+    return [f"{other.place}: {problem}. They are joined by row."]
