@@ -189,6 +189,34 @@ def test_weather_years_and_typical_years_follow_on(read):
         read("date", [*span("2023-01-01", 365, 1440).date] * 2)
 
 
+@pytest.mark.parametrize(
+    ("header", "write"),
+    [
+        ("month,day,hour", lambda t, n: f"{t.month},{t.day_of_week},{t.hour}"),
+        ("month,day,hour", lambda t, n: f"{n // 720 + 1},{n // 24 % 30 + 1},{t.hour}"),
+        ("month,day,hour", lambda t, n: f"{t.month},{t.day_of_year},{n + 1}"),
+        ("week,day,hour", lambda t, n: f"{n // 168 + 1},{n // 24 % 7 + 1},{t.hour + 1}"),
+        ("day,hour", lambda t, n: f"{int(t.day_of_week > 4)},{t.hour}"),
+        ("month,hour", lambda t, n: f"{t:%Y-%m}-01,{t.hour}"),
+        ("hour", lambda t, n: f'"{n + 1:,}"'),
+        ("time", lambda t, n: f"{t:%y-%m-%d %H:%M}"),
+    ],
+)
+def test_other_ways_to_count_days_and_hours(header, write, read):
+    profile = read(header, [write(t, n) for n, t in enumerate(span("2023-01-01", 70))])
+    assert (profile.hours, profile.notices) == (70 * 24, ())
+
+
+def test_chosen_days_are_no_gaps(read):
+    def days(*dates):
+        return read("date,hour", [f"{date}/2023,{hour + 1}" for date in dates for hour in range(24)])
+
+    profile = days("15/01", "15/04", "15/07")
+    assert (profile.hours, profile.start, "chosen days" in profile.notices[0]) == (72, None, True)
+    with pytest.raises(InputError, match="row 50"):
+        days("01/01", "02/01", "04/01", "05/01")
+
+
 def test_the_order_of_day_and_month_is_the_one_that_runs_evenly(read):
     for form in ("%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"):
         assert read("time", span("2022-02-07", 2).strftime(form)).start == datetime(2022, 2, 7)
@@ -300,6 +328,13 @@ def test_times_in_a_workbook(header, cells, tmp_path):
     book.save(tmp_path / "load.xlsx")
     profile = ProfileOptions(profile=tmp_path / "load.xlsx").read_profile(TOWN)
     assert (profile.hours, profile.start, profile.notices) == (48, datetime(2022, 2, 7), ())
+
+
+@pytest.mark.parametrize(("header", "message"), [(",load\n", "row 2: load is 'NaN'"), ("", "the header is the time")])
+def test_a_first_row_with_no_figure_is_not_taken_for_the_header(header, message, tmp_path):
+    (tmp_path / "load.csv").write_text(f"{header}2022-02-07 00:00,NaN\n2022-02-07 01:00,1\n2022-02-07 02:00,1\n")
+    with pytest.raises(InputError, match=message):
+        ProfileOptions(profile=tmp_path / "load.csv").read_profile(TOWN)
 
 
 def test_a_series_as_pandas_saves_it(tmp_path):

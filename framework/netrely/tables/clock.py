@@ -43,7 +43,7 @@ def read_clock(table: Table, columns: Sequence[TimeColumn], *, step_given: bool)
         return Clock(unchecked=tuple(c.name for c in columns if c.unit != "label" and not _counts_rows(c)))
     checks = sorted((_Check(table, times) for times in readings), key=lambda check: check.rank)
     clock = checks[0].clock()
-    if len(checks) > 1 and checks[1].rank == checks[0].rank and checks[1].clock().start != clock.start:
+    if any(check.rank == checks[0].rank and check.clock().start != clock.start for check in checks[1:]):
         clock = replace(clock, start=None)  # 02/07/2022 alone does not show its month
     if clock.start is not None:
         return clock
@@ -86,9 +86,10 @@ class _Check:
         self.changed = -np.inf
         self.new_years: list[int] = []
         uneven = np.flatnonzero(np.abs(self.steps - self.step) > self.slack).tolist()
-        self.fault = None if len(self.unread) else next((at for at in uneven if not self._is_in_order(at)), None)
-        failed = self.fault is not None
-        self.rank = (len(self.unread), failed, len(uneven), self.step)
+        self.chosen = self._are_chosen_days(uneven)
+        suspect = () if len(self.unread) or self.chosen else uneven
+        self.fault = next((at for at in suspect if not self._is_in_order(at)), None)
+        self.rank = (len(self.unread), len(uneven), self.fault is not None, self.step)
 
     def clock(self) -> Clock:
         for row in self.unread[:1].tolist():
@@ -99,6 +100,8 @@ class _Check:
         notices = [
             f"{self.table.name}: the latest row comes first, so the rows are read from the last."
         ] * self.backward
+        if self.chosen:
+            notices.append(f"{self.table.name}: the rows are chosen days, which are taken to follow each other.")
         if self.new_years:
             rows = listing(self.table.row_numbers[self.rows[at + 1]] for at in self.new_years)
             notices.append(f"{self.table.name}: the year jumps at row {rows}, and the rows are taken to follow on.")
@@ -107,11 +110,22 @@ class _Check:
         return Clock(step, self._start(), offset, self.backward, tuple(notices))
 
     def _start(self) -> datetime | None:
-        if self.times.calendar != "dates":
+        if self.times.calendar != "dates" or self.chosen:
             return None
         first = round(self.wall[0] / MINUTE) * MINUTE if self.step >= MINUTE else self.wall[0]
-        whole_days = self.step < DAY and first % DAY == self.step and round(self.wall[-1]) % DAY == 0
+        whole_days = self.step < DAY and first % DAY == self.step and (self.wall[-1] + self.slack) % DAY <= self.slack
         return _moment(first - self.step * (self.times.ending or whole_days))
+
+    def _are_chosen_days(self, uneven: list[int]) -> bool:
+        """Whether a column of days beside one of hours often skips whole days, and more of them than it holds."""
+        skipped = self.steps[uneven] - self.step
+        whole = (
+            (skipped > 0)
+            & (skipped % DAY == 0)
+            & ((self.wall[uneven] - self.step * self.times.ending + self.step) % DAY == 0)
+        )
+        most = skipped.sum() > len(self.wall) * self.step
+        return bool(len(self.times.columns) > 1 and len(uneven) > 1 and whole.all() and most)
 
     def _is_in_order(self, at: int) -> bool:
         """Whether the calendar explains an uneven step after this row."""

@@ -83,7 +83,7 @@ def _read(source: Any, names: Sequence[str], step: float | None, name: str) -> _
     if isinstance(source, Path) and heads and table.columns != (INDEX, "0"):
         problem = f"the header is the number {heads[0]}, so the first hour would be lost"
         raise InputError(problem, "Add a header row, such as `load`.", table.name)
-    columns = {column: table.numbers(column) for column in figures} | plain
+    columns = {column: _figures(table, column) for column in figures} | plain
     for column, values in columns.items():
         for row in np.flatnonzero(values < 0)[:1]:
             raise InputError(f"{column} is {values[row]:g}", "Give a figure of 0 or more.", table.rows[row].place)
@@ -92,6 +92,16 @@ def _read(source: Any, names: Sequence[str], step: float | None, name: str) -> _
         _refuse_total(table, columns)
     columns = {column: values[:: -1 if clock.backward else 1] + 0.0 for column, values in columns.items()}
     return _Part(table.name, columns, len(table), clock, (*table.notices, *clock.notices))
+
+
+def _figures(table: Table, column: str) -> Floats:
+    try:
+        return table.numbers(column)
+    except InputError as error:
+        if not error.problem.endswith("not a number"):
+            raise
+        remedy = "Give a number without a unit in each row, or remove the column if it holds neither figures nor times."
+        raise InputError(error.problem, remedy, error.place) from None
 
 
 def _refuse_total(table: Table, columns: dict[str, Floats]) -> None:

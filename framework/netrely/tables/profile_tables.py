@@ -18,6 +18,7 @@ from netrely.tables.escapes import BLANKS
 from netrely.tables.grid import Wanted, check_size, label
 from netrely.tables.numerals import AMBIGUOUS, PLAIN, is_number
 from netrely.tables.reading import read_table
+from netrely.tables.stamps import read_stamps
 from netrely.tables.table import Table
 from netrely.tables.time_columns import INDEX, RESERVED, unit_of
 from netrely.tables.workbooks import read_workbook
@@ -39,8 +40,7 @@ class _IndexHeader(_Header):
     """Takes a row such as ",load" for the header, which otherwise passes for a title."""
 
     def found_in(self, row: Iterable[Any]) -> set[str]:
-        cells = list(row)
-        return {INDEX} if len(cells) == 2 and cells[0] == "" != cells[1] else set()
+        return {INDEX} if [at for at, cell in enumerate(row) if cell != ""] == [1] else set()
 
 
 def read_profile_table(source: Any, named: Sequence[str], name: str) -> tuple[Table, dict[str, Floats]]:
@@ -73,7 +73,13 @@ def _with_index(read: Callable[[Wanted], Table], wanted: Wanted) -> Table:
         if "header" in error.problem and (indexed := again()):
             return indexed
         raise
-    return (len(table.columns) == 2 and is_number(table.columns[1]) and again()) or table
+    timed = [name for name, cells in table.cells.items() if read_stamps([name]) and read_stamps(cells)]
+    if len(table.columns) == 2 and (timed or any(map(is_number, table.columns))) and (indexed := again()):
+        return indexed
+    if timed:
+        problem = f"the header is the time {timed[0]}, so the first row would be lost"
+        raise InputError(problem, "Add a header row, such as `time,load`.", table.name)
+    return table
 
 
 def _in_bulk(path: Path, wanted: Wanted, named: Collection[str]) -> tuple[Table, dict[str, Floats]] | None:

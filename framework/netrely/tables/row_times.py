@@ -46,7 +46,7 @@ class Times:
 
 
 def row_times(table: Table, columns: Sequence[TimeColumn]) -> list[Times]:
-    """The readings of the time columns: two where day and month could be either way round, and none without a clock."""
+    """The readings of the time columns: one for each order that the dates could be in, and none without a clock."""
     _refuse_summaries(table, columns)
     stamped = sorted((c for c in columns if c.stamps), key=lambda c: (not _is_zoned(c), c.says("end", "ending", "to")))
     for column in stamped:
@@ -103,7 +103,7 @@ def _dates(column: TimeColumn, table: Table, *, fill: bool) -> list[Times]:
 def _days(table: Table, stamped: Sequence[TimeColumn], numbers: _Numbers) -> list[Times]:
     """The midnight that starts each row's day."""
     for column in stamped:
-        if dates := _dates(column, table, fill=True):
+        if column.unit not in ("week", "month", "year") and (dates := _dates(column, table, fill=True)):
             return dates
     units = [unit for unit in ("year", "month", "week", "day") if unit in numbers]
     parts = {unit: _filled_down(numbers[unit][1], table, numbers[unit][0].name) for unit in units}
@@ -111,11 +111,23 @@ def _days(table: Table, stamped: Sequence[TimeColumn], numbers: _Numbers) -> lis
         if "week" in parts and numbers.keys() <= {"year", "week", "row"} and typical_step(parts["week"]) == 1:
             return [Times((numbers["week"][0].name,), _counted_on(parts["week"]) * 7 * DAY)]
         return []
-    if "month" not in parts or np.nanmax(parts["day"]) > 31 or ("week" in parts and np.nanmax(parts["day"]) <= 7):
+    last, starts_again = np.nanmax(parts["day"]), (np.diff(parts["day"]) < 0).any()
+    if last <= 2 and starts_again:
+        return []  # kinds of day, such as weekday and weekend
+    if "month" not in parts or not _is_day_of_month(parts["month"], parts["day"]):
         return [Times((numbers["day"][0].name,), _counted_on(parts["day"]) * DAY)]
     year = parts["year"] if "year" in parts and np.nanmin(parts["year"]) > 1_000 else None
     names = tuple(numbers[unit][0].name for unit in units if unit != "week")
     return [Times(names, days_of(year, parts["month"], parts["day"]) * DAY, "no year" if year is None else "dates")]
+
+
+def _is_day_of_month(month: Floats, day: Floats) -> bool:
+    """Not so for days of the week or of the year, nor in the calendar of 360 days that some climate models have."""
+    last = np.nanmax(day)
+    of_week = last <= 7 and (np.diff(day) < 0).any()
+    return not (
+        of_week or np.nanmin(day) < 1 or np.mean(day > 31) > 0.1 or (last == 30 and (month[day == 30] == 2).any())
+    )
 
 
 def _counted_on(numbers: Floats) -> Floats:
@@ -135,6 +147,8 @@ def _on_days(day: Times, time: Times) -> Times:
 
 
 def _from_numbers(day: Times | None, numbers: _Numbers) -> Times | None:
+    if day and np.isnan(day.seconds).any():
+        return day
     unit = next((unit for unit in ("hour", "time", "period", "minute", "second") if unit in numbers), None)
     if unit is None:
         return _by_rows_a_day(day) if day else None
@@ -143,7 +157,7 @@ def _from_numbers(day: Times | None, numbers: _Numbers) -> Times | None:
         return Times((column.name,), values)
     new_day = np.diff(day.seconds) != 0 if day else np.diff(values) < 0
     runs_on = day is not None and new_day.any() and (np.diff(values)[new_day] > 0).mean() > 0.5
-    if day and runs_on and (by_rows := _by_rows_a_day(day)):
+    if day and runs_on and (by_rows := _by_rows_a_day(day)) and (by_rows.numbered or unit != "hour"):
         return by_rows
     time = _by_the_clock(unit, numbers)
     if not runs_on and (not time or time.count or (day and unit == "hour" and _past_a_day(time, new_day))):
@@ -223,8 +237,6 @@ def _by_period(column: TimeColumn, values: Floats, new_day: Bools) -> Times | No
 
 def _by_rows_a_day(day: Times) -> Times | None:
     """Dates with no time of day: a row for each, or as many rows for each as a day has hours or parts of hours."""
-    if np.isnan(day.seconds).any():
-        return day
     starts = np.flatnonzero(np.diff(day.seconds, prepend=np.inf))
     counts = np.diff(starts, append=len(day.seconds))
     rows = _rows_a_day(counts[1:-1].tolist() or [counts.max()])

@@ -37,7 +37,7 @@ _DATE = re.compile(
       | \d{{8}}(?=[T\ :_-]\d)
       | \d{{4}}[-/\ ]{_MONTH}[-/\ ]\d\d?
       | \d\d?(?:st|nd|rd|th)?[-/.\ ]*{_MONTH}(?:[-/,\ ]*(?:\d{{4}}|\d\d(?![\d:])))?
-      | {_MONTH}[-/\ ]\d\d?(?:st|nd|rd|th)?(?:[-/,\ ]+\d{{4}})?
+      | {_MONTH}[-/\ ]\d\d?(?:st|nd|rd|th)?[-/,\ ]+\d{{4}} | {_MONTH}\ \d\d?(?:st|nd|rd|th)?
       | \d\d?[-/]\d\d?(?=\ +\d+:) | \d\d?\.\d\d?\.(?=\ |$)  # no year
     )""",
     re.IGNORECASE | re.VERBOSE,
@@ -62,10 +62,11 @@ _SPREADSHEET_EPOCH = 25_569
 
 
 class _Date(NamedTuple):
-    """Year, month and day, if the day was written first and if the month was."""
+    """Year, month and day, under each order in which they may have been written."""
 
     day_first: tuple[int, int, int]
     month_first: tuple[int, int, int]
+    year_first: tuple[int, int, int]
 
 
 class _Stamp(NamedTuple):
@@ -79,7 +80,7 @@ class Stamps:
     """A column of dates, of times of day, or of both. NaN marks a cell that holds none."""
 
     days: tuple[Floats, ...]
-    """Days since 1970, under each order of day and month that differs. Empty for times of day."""
+    """Days since 1970, under each order of day, month and year that differs. Empty for times of day."""
     seconds: Floats
     offsets: Floats | None = None
     """Seconds ahead of UTC, where each stamp says so."""
@@ -97,9 +98,9 @@ def read_stamps(cells: Sequence[Any]) -> Stamps | None:
     which = [dates.setdefault(stamp.date, len(dates)) for stamp in stamps]
     if len(dates) == 1:
         return Stamps((), seconds)
-    parts = np.array([date or np.full((2, 3), np.nan) for date in dates], dtype=float)[which]
+    parts = np.array([date or np.full((3, 3), np.nan) for date in dates], dtype=float)[which]
     has_year = not (parts[:, 0, 0] == _NO_YEAR).any()
-    orders = (0,) if np.array_equal(parts[:, 0], parts[:, 1], equal_nan=True) else (0, 1)
+    orders = [0, *(o for o in (1, 2) if not np.array_equal(parts[:, 0], parts[:, o], equal_nan=True))]
     days = tuple(days_of(parts[:, o, 0] if has_year else None, parts[:, o, 1], parts[:, o, 2]) for o in orders)
     # An "offset" that changes from row to row is the end of an interval, as in 01:00-02:00.
     zoned = not np.isnan(offsets).any() and np.count_nonzero(np.diff(offsets)) <= 1 + len(offsets) // 100
@@ -158,7 +159,7 @@ def _stamp(cell: Any) -> _Stamp | None:
         return _Stamp(None, cell.total_seconds())
     if not isinstance(cell, dt.date | dt.time):
         return None
-    date = _Date(*[(cell.year, cell.month, cell.day)] * 2) if isinstance(cell, dt.date) else None
+    date = _Date(*[(cell.year, cell.month, cell.day)] * 3) if isinstance(cell, dt.date) else None
     if not isinstance(cell, dt.datetime | dt.time):
         return _Stamp(date)
     seconds = cell.hour * HOUR + cell.minute * MINUTE + cell.second + cell.microsecond / 1e6
@@ -198,12 +199,15 @@ def _date(text: str) -> _Date:
     name = re.search(_MONTH, text, re.IGNORECASE)
     month = month_number(name[0]) if name else None
     if len(parts[0]) == 4:
-        return _Date(*[(int(parts[0]), month or int(parts[1]), int(parts[-1]))] * 2)
-    year = _NO_YEAR
-    if len(parts) == (2 if month else 3):
-        year = int(parts[-1])
-        year += 0 if year > 99 else 2000 if year < 69 else 1900
-    if month:
-        return _Date(*[(year, month, int(parts[0]))] * 2)
-    day_first = (year, int(parts[1]), int(parts[0]))
-    return _Date(day_first, day_first if "." in text else (year, int(parts[0]), int(parts[1])))
+        return _Date(*[(int(parts[0]), month or int(parts[1]), int(parts[-1]))] * 3)
+    year = _year(parts[-1]) if len(parts) == (2 if month else 3) else _NO_YEAR
+    day_first = (year, month or int(parts[1]), int(parts[0]))
+    if month or "." in text:
+        return _Date(day_first, day_first, day_first)
+    year_first = (_year(parts[0]), int(parts[1]), int(parts[2])) if year and len(parts[2]) == 2 else day_first
+    return _Date(day_first, (year, int(parts[0]), int(parts[1])), year_first)
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year + (0 if year > 99 else 2000 if year < 69 else 1900)
