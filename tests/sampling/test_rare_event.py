@@ -19,6 +19,9 @@ def crowd(fleet):
     return fleet(list(range(20, 50)), [0.01] * 30, demand=720)
 
 
+SAMPLED = RareEvent(convolution=False)
+
+
 def holds(estimate, truth):
     return estimate.low <= truth <= estimate.high
 
@@ -43,7 +46,7 @@ def test_the_interval_holds_the_exact_answer(ask, grid, fleet, kind):
         "logic": lambda: oracles.random_system(2, failing=12, logic=AtLeast(k=1), unlimited=True),
     }[kind]()
     truth = ask(Exact(), system)
-    found = [ask(RareEvent(samples=500, seed=seed), system) for seed in range(40)]
+    found = [ask(RareEvent(samples=500, seed=seed, convolution=False), system) for seed in range(40)]
     assert sum(holds(each.unreliability, truth.unreliability.value) for each in found) >= 35
     assert sum(holds(each.reliability, truth.reliability.value) for each in found) >= 35
     assert all(0 < each.unreliability.low < each.unreliability.high for each in found)
@@ -51,7 +54,7 @@ def test_the_interval_holds_the_exact_answer(ask, grid, fleet, kind):
 
 def test_splitting_is_centred_on_the_truth(crowd):
     system, truth = crowd
-    results = [netrely.measure(system, sampling="rare-event", samples=40_000, seed=seed) for seed in range(8)]
+    results = [netrely.measure(system, sampling=SAMPLED, samples=40_000, seed=seed) for seed in range(8)]
     assert all(any("splitting" in notice for notice in result.notices) for result in results)
     assert sum(holds(result.unreliability, truth) for result in results) >= 7
     assert np.mean([result.unreliability.value for result in results]) == pytest.approx(truth, rel=0.2, abs=0)
@@ -60,13 +63,13 @@ def test_splitting_is_centred_on_the_truth(crowd):
 def test_splitting_does_not_lose_a_small_cut_among_large_ones(crowd):
     system, truth = crowd
     system = system.with_failure(Probability(failure_probability=10 * truth), id="load")
-    result = netrely.measure(system, sampling="rare-event", samples=40_000)
+    result = netrely.measure(system, sampling=SAMPLED, samples=40_000)
     assert result.unreliability.value == pytest.approx(11 * truth, rel=0.05, abs=0)
 
 
 def test_a_few_samples_give_a_wide_interval_and_no_zero(crowd):
     system, truth = crowd
-    estimate = netrely.measure(system, sampling="rare-event", samples=1).unreliability
+    estimate = netrely.measure(system, sampling=SAMPLED, samples=1).unreliability
     assert estimate.low > 0
     assert holds(estimate, truth)
 
@@ -77,7 +80,7 @@ def test_a_result_depends_on_the_seed_and_not_on_the_executor(grid, crowd):
             yield from [pickle.loads(pickle.dumps(task))(index) for index in reversed(range(count))][::-1]
 
     for system in (grid(5, 0.05), crowd[0]):
-        method = RareEvent(samples=40_000)
+        method = RareEvent(samples=40_000, convolution=False)
         copied = method.answer(Run(MaxFlow().bind(system, Highs()), method, Elsewhere())).unreliability
         assert netrely.measure(system, sampling=method, workers=3).unreliability == copied
         assert netrely.measure(system, sampling=method, seed=1).unreliability != copied
@@ -104,7 +107,7 @@ def test_what_it_cannot_do_is_refused_by_name(grid):
             return np.zeros((count, len(components)), dtype=bool)
 
     with pytest.raises(InputError, match="min_flow"):
-        netrely.measure(grid(2, 0.1, directed=True, min_flow=0.1), sampling="rare-event")
+        netrely.measure(grid(2, 0.1, directed=True, min_flow=0.1), "importance", sampling="rare-event")
     with pytest.raises(InputError, match="Storm"):
         netrely.measure(grid(2, 0.1).with_failure(Storm(), type="edge"), sampling="rare-event")
     with pytest.raises(InputError, match="not the scenarios"):

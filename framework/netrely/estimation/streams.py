@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from copy import copy
 
 import numpy as np
 
@@ -28,6 +29,24 @@ class Streams:
         probabilities = independent_probabilities(system) if probabilities is None else probabilities
         self._events = np.flatnonzero(probabilities > 0)
         self._keys = self.keys(self._events.tolist())
+        self._set(probabilities)
+
+    @property
+    def independent(self) -> bool:
+        """Whether no joint model takes part."""
+        return not self._groups
+
+    def tilted(self, probabilities: Floats) -> "Streams":
+        """The same streams at other probabilities. An event that could not happen still cannot."""
+        streams = copy(self)
+        streams._set(probabilities)
+        return streams
+
+    def generator(self, number: int) -> np.random.Generator:
+        """Draws that belong to no event, fixed by the seed, the purpose and a `number`."""
+        return np.random.default_rng([int.from_bytes(self._salt), number % 2**64])
+
+    def _set(self, probabilities: Floats) -> None:
         with np.errstate(divide="ignore", over="ignore"):
             self._log_survival = np.log1p(-probabilities[self._events])
             self._spacing = 1 / self._log_survival

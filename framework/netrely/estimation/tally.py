@@ -66,6 +66,10 @@ class Tally:
         """Whether the weights are probabilities, so that there is no sampling error."""
         return self.weighting == "probability"
 
+    def total(self, name: str, column: int | None = None) -> float:
+        """The weighted sum of an observation."""
+        return self._column(name, column)[0]
+
     def proportion(self, name: str, column: int | None = None) -> Estimate:
         """The probability that an observation is nonzero, with a Clopper-Pearson interval for counted samples."""
         if self.exact:
@@ -85,7 +89,7 @@ class Tally:
 
     def means(self, name: str, *, ceiling: float | Floats) -> Series:
         """The `mean` of every column of an observation. `ceiling` is one number, or one for each column."""
-        return Series.of(*self._intervals(self.totals[name], ceiling))
+        return Series.of(*self._intervals(self.totals[name].reshape(4, -1), ceiling))
 
     def _intervals(self, totals: Floats, ceiling: float | Floats) -> tuple[Floats, Floats, Floats]:
         total, squares, hits, largest = totals

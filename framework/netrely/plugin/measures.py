@@ -1,5 +1,8 @@
 """Measures: what is asked of a system."""
 
+from netrely.estimation.capacity_table import CapacityTable
+from netrely.estimation.copper_plate import CopperPlate, LoadRisk
+from netrely.estimation.probe import Probe
 from netrely.estimation.tally import Tally
 from netrely.flow.shedding import sink_priorities
 from netrely.model.profile import Profile
@@ -17,16 +20,20 @@ __all__ = [
     "AdequacyResult",
     "AreaAdequacy",
     "CapacityCut",
+    "CapacityTable",
     "Checkpoint",
+    "CopperPlate",
     "CurvePoint",
     "CutSet",
     "Estimate",
     "EventImportance",
     "ImportanceResult",
     "LifetimeResult",
+    "LoadRisk",
     "Measure",
     "Outage",
     "OutageResult",
+    "Probe",
     "Profile",
     "ProfileOptions",
     "ReliabilityResult",

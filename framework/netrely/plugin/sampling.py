@@ -1,5 +1,6 @@
 """Sampling methods: where scenarios come from."""
 
+from netrely.estimation.aiming import aimed_blocks
 from netrely.estimation.sampling import FixedScenarios, MonteCarlo
 from netrely.estimation.streams import Streams
 from netrely.model.scenarios import Scenarios
@@ -16,4 +17,5 @@ __all__ = [
     "Schedule",
     "Severity",
     "Streams",
+    "aimed_blocks",
 ]

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -60,6 +60,10 @@ class Sampling(Plugin):
 
     plain: ClassVar[bool] = False
     """Whether it only draws independent samples, so that a measure may draw its own instead, such as lifetimes."""
+    aims: ClassVar[bool] = False
+    """Whether `blocks_for` aims its draws at a loss, so that a mean that its `answer` lacks is worth a second run."""
+    gives_bounds: ClassVar[bool] = False
+    """Whether it never samples, so that an answer that is not exact lies between certain bounds."""
 
     samples: Annotated[Count, Field(le=limits.SAMPLES)] | None = None
     seed: Seed = 0
@@ -78,6 +82,14 @@ class Sampling(Plugin):
         """Whether it has the option `time_limit`, in seconds."""
         return "time_limit" in type(self).model_fields
 
+    @property
+    def convolution_seconds(self) -> float | None:
+        """How long a measure may convolve the sources, where the network never binds. 0 allows one quick try.
+
+        With None, the measure must judge this method's scenarios.
+        """
+        return None
+
     @abstractmethod
     def blocks(self, judge: Judge) -> Blocks:
         """Weighted scenarios for any measure or design, or an `InputError` if the method cannot give them."""
@@ -92,13 +104,6 @@ class Sampling(Plugin):
         `probabilities`, by event number, replace the system's own; 0 and 1 force an event.
         """
         return None
-
-    def accepts_convolution(self, risks: Sequence[Estimate] = ()) -> bool:
-        """Whether a measure may convolve the sources in place of judging scenarios.
-
-        It asks once beforehand, and again with the `risks` that it found if they are only bounds.
-        """
-        return False
 
     def distance(self, half_width: float, risks: Iterable[Estimate]) -> float:
         """How many times too wide an answer is: at most 1 once a tolerance is met, and NaN if none applies."""

@@ -1,28 +1,59 @@
 """The `reliability` measure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
-from netrely.plugin import Answer, Checkpoint, Estimate, Judge, Measure, ReliabilityResult, Run, Scenarios, Tally
+import numpy as np
+
+from netrely.plugin import (
+    Answer,
+    Checkpoint,
+    Estimate,
+    Floats,
+    Judge,
+    Measure,
+    ReliabilityResult,
+    Run,
+    Scenarios,
+    Tally,
+    Transport,
+)
+from netrely.plugin.measures import Probe
+from netrely_plugins.measures.stores import store_notices
 
 
 class Reliability(Measure[ReliabilityResult]):
-    """The probability that the system works, and the mean shortfall."""
+    """The probability that the system works, and the mean shortfall.
+
+    A tolerance applies to the unreliability. Under `rare-event` sampling, a relative one applies to the shortfall too.
+
+    Args:
+        shortfall: False leaves the shortfall out, and saves the work that only it needs.
+    """
+
+    shortfall: bool = True
 
     def compute(self, run: Run) -> ReliabilityResult:
+        run.notices += store_notices(run.system.network, "reliability")
         if answer := run.sampling.answer(run):
-            return _from_answer(answer)
+            if self.shortfall and not answer.shortfall and run.sampling.aims:
+                answer = _with_shortfall(run, answer)
+            return _from_answer(answer if self.shortfall else replace(answer, shortfall=None))
         history = run.accumulate(
-            _observe, lambda past: past.total.half_width("works"), lambda past: past.total.risks("fails")
+            partial(_observe, self.shortfall),
+            lambda past: past.total.half_width("fails" if past.total.weighting == "likelihood" else "works"),
+            lambda past: past.total.risks("fails") + (_aimed_shortfall(run, past.total) if run.sampling.aims else []),
+            partial(_severity, run.judge),
         )
-        tally, demand = history.total, run.system.network.demand
+        tally = history.total
         stages = [] if tally.exact else [*(t for t in history.earlier if t.samples < tally.samples), tally]
         return ReliabilityResult(
-            reliability=tally.proportion("works"),
+            reliability=_reliability(tally),
             unreliability=tally.proportion("fails"),
-            shortfall=tally.mean("shortfall", ceiling=demand) if "shortfall" in tally.totals else None,
+            shortfall=_mean_shortfall(run, tally) if "shortfall" in tally.totals else None,
             samples=tally.samples,
             exact=tally.exact,
-            convergence=tuple(Checkpoint(samples=t.samples, reliability=t.proportion("works")) for t in stages),
+            convergence=tuple(Checkpoint(samples=t.samples, reliability=_reliability(t)) for t in stages),
         )
 
 
@@ -38,17 +69,76 @@ class _History:
         return _History(self.total + other.total, (*self.earlier, self.total) if grown else self.earlier)
 
 
-def _observe(judge: Judge, scenarios: Scenarios) -> _History:
+def _observe(with_shortfall: bool, judge: Judge, scenarios: Scenarios) -> _History:
     verdicts = judge.assess(scenarios)
-    shortfall = {} if verdicts.shortfall is None else {"shortfall": verdicts.shortfall}
+    shortfall = {"shortfall": verdicts.shortfall} if with_shortfall and verdicts.shortfall is not None else {}
     return _History(Tally.of(scenarios, works=verdicts.works, fails=~verdicts.works, **shortfall))
 
 
+def _severity(judge: Judge, scenarios: Scenarios) -> Floats:
+    verdicts = judge.assess(scenarios)
+    return np.column_stack(
+        [~verdicts.works, np.zeros(len(scenarios)) if verdicts.shortfall is None else verdicts.shortfall]
+    )
+
+
+def _reliability(tally: Tally) -> Estimate:
+    """Draws that aim at failures know little of the states that work."""
+    return _complement(tally.proportion("fails")) if tally.weighting == "likelihood" else tally.proportion("works")
+
+
+def _complement(chance: Estimate) -> Estimate:
+    return Estimate(value=1 - chance.value, low=1 - chance.high, high=1 - chance.low)
+
+
+class _Shortfalls:
+    """A judge's shortfalls, without the cost of its logic where they are the transport model's. It pickles."""
+
+    def __init__(self, judge: Judge) -> None:
+        self._transport = Transport.of(judge.system) if judge.transport_model else None
+
+    def __call__(self, judge: Judge, scenarios: Scenarios) -> Floats:
+        found = self._transport.shortfall(scenarios) if self._transport else judge.assess(scenarios).shortfall
+        assert found is not None
+        return found
+
+    def tally(self, judge: Judge, scenarios: Scenarios) -> Tally:
+        return Tally.of(scenarios, shortfall=self(judge, scenarios))
+
+
+def _mean_shortfall(run: Run, tally: Tally) -> Estimate:
+    shortfalls, relaxed = _Shortfalls(run.judge), Transport.of(run.system)
+    probe = Probe(
+        run, lambda some: {"shortfall": shortfalls(run.judge, some)}, lambda some: relaxed.shortfall(some)[:, None]
+    )
+    return probe.mean(tally, "shortfall", ceiling=run.system.network.demand)
+
+
+def _aimed_shortfall(run: Run, tally: Tally) -> list[Estimate]:
+    """The shortfall as a risk to stop at. One that is zero even in severe draws must not hold the run up."""
+    if tally.exact or "shortfall" not in tally.totals or not tally.proportion("shortfall").value:
+        return []
+    return [tally.mean("shortfall", ceiling=run.system.network.demand)]
+
+
+def _with_shortfall(run: Run, answer: Answer) -> Answer:
+    """A second run, with draws aimed at the shortfall."""
+    judge, shortfalls = run.judge, _Shortfalls(run.judge)
+    worst = judge.assess(Scenarios.from_lists([np.flatnonzero(run.system.probabilities())])).shortfall
+    if worst is None or (judge.transport_model and not worst[0]):
+        return answer if worst is None else replace(answer, shortfall=Estimate.exactly(0.0))
+    own = replace(run, sampling=run.sampling.model_copy(update={"tolerance": None}))
+    tally = own.accumulate(
+        shortfalls.tally, None, partial(_aimed_shortfall, run), lambda some: shortfalls(judge, some)[:, None]
+    )
+    shortfall = tally.mean("shortfall", ceiling=run.system.network.demand)
+    return replace(answer, shortfall=shortfall, exact=answer.exact and tally.exact)
+
+
 def _from_answer(answer: Answer) -> ReliabilityResult:
-    fails = answer.unreliability
     return ReliabilityResult(
-        reliability=answer.reliability or Estimate(value=1 - fails.value, low=1 - fails.high, high=1 - fails.low),
-        unreliability=fails,
+        reliability=answer.reliability or _complement(answer.unreliability),
+        unreliability=answer.unreliability,
         shortfall=answer.shortfall,
         samples=answer.samples,
         exact=answer.exact,

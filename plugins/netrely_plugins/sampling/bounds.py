@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from netrely.plugin import Answer, Estimate, check_interrupt
+from netrely.plugin import Answer, Estimate, Sampling, check_interrupt
 
 _ROUNDING = 1e-15
 
@@ -33,11 +33,11 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Budget:
-    """The seconds and bytes that a method may use, and the half-width at which it may stop."""
+    """The seconds and bytes that a method may use, and the sampling method whose tolerances let it stop."""
 
     seconds: float
     memory: float
-    tolerance: float
+    sampling: Sampling
     progress: Callable[[str, float], None]
     began: float = field(default_factory=time.monotonic)
 
@@ -53,4 +53,9 @@ class Budget:
         return left > 0
 
     def is_met_by(self, bounds: Bounds) -> bool:
-        return bounds.exact or bounds.undecided <= 2 * self.tolerance
+        return bounds.exact or self.accepts(bounds.answer().unreliability)
+
+    def accepts(self, unreliability: Estimate, *others: Estimate) -> bool:
+        """Whether bounds are within a tolerance. A relative one is a share of the least that each can be."""
+        risks = [risk.model_copy(update={"value": risk.low}) for risk in (unreliability, *others)]
+        return self.sampling.distance(unreliability.half_width, risks) <= 1

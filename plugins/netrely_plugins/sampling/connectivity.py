@@ -54,7 +54,7 @@ class Vertex:
     links: dict[int, Link] = field(default_factory=dict)
 
 
-class Graph:
+class ConnectivityGraph:
     """Parallel links merge as they are added."""
 
     def __init__(self, vertices: dict[int, Vertex], causes: dict[int, Element]) -> None:
@@ -110,7 +110,7 @@ class Graph:
         return [link.other(number) for link in links.values()]
 
 
-def connectivity_graph(judge: Judge, probabilities: Floats) -> Graph | None:
+def connectivity_graph(judge: Judge, probabilities: Floats) -> ConnectivityGraph | None:
     """The system as a graph, or None unless paths alone decide whether it works."""
     requirement, arrays = flow_requirement(judge), judge.system.network.arrays
     if not requirement or not (requirement.share == 1 or (requirement.share > 0 and requirement.sinks.sum() == 1)):
@@ -128,7 +128,7 @@ def connectivity_graph(judge: Judge, probabilities: Floats) -> Graph | None:
     probabilities = np.where(events.share > 0, 0, probabilities)
     chances, causes = probabilities.tolist(), causes_by_component(judge, probabilities)
     elements = [Element(1 - chance, chance, shared) for chance, shared in zip(chances, causes, strict=False)]
-    graph = Graph(
+    graph = ConnectivityGraph(
         {node: Vertex(elements[node], bool(arrays.supply[node]), bool(demand[node])) for node in range(len(demand))},
         {event: Element(1 - chances[event], chances[event]) for event in range(len(causes), len(chances))},
     )

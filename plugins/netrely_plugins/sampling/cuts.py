@@ -34,7 +34,7 @@ def small_cuts(structure: Structure, most_tried: int) -> Bools:
         most_tried -= math.comb(len(candidates), size)
         if (size > 1 and most_tried < 0) or size > len(candidates) or sum(map(len, found)) > _MOST_CUTS:
             break
-        known = Cuts.likeliest(structure, np.vstack(found))
+        known = MinimalCutSets.likeliest(structure, np.vstack(found))
         members = np.array(list(combinations(candidates.tolist(), size)))
         for part in np.array_split(members, len(members) * count // _CELLS + 1):
             down = np.zeros((len(part), count), dtype=bool)
@@ -47,7 +47,7 @@ def small_cuts(structure: Structure, most_tried: int) -> Bools:
 
 
 @dataclass(frozen=True, eq=False)
-class Cuts:
+class MinimalCutSets:
     """Cut sets, likeliest first, and the probability that each is wholly down."""
 
     members: Scenarios

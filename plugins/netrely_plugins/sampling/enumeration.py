@@ -1,11 +1,12 @@
 """Every state of the events, with its probability."""
 
+from contextlib import closing
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from netrely.plugin import Answer, Estimate, Floats, InputError, Ints, Judge, Scenarios
+from netrely.plugin import Answer, Estimate, Floats, InputError, Ints, Judge, Run, Scenarios, Tally
 from netrely_plugins.sampling.bounds import Bounds, Budget
 
 MOST_EVENTS = 24
@@ -28,7 +29,7 @@ class Enumeration:
             raise InputError(
                 f"this needs a list of every state, which is limited to {MOST_EVENTS} events that can happen, "
                 f"and there are {count:,}",
-                "Use monte-carlo sampling, or give fewer components a failure model.",
+                "Use monte-carlo or rare-event sampling, or give fewer components a failure model.",
                 "exact sampling",
             )
 
@@ -62,17 +63,20 @@ class Enumeration:
         return weights
 
 
-def enumerate_states(judge: Judge, blocks: Enumeration, budget: Budget) -> Answer:
+def enumerate_states(run: Run, blocks: Enumeration, budget: Budget) -> Answer:
     """Judge the blocks, likeliest first. This assumes nothing of the judge."""
     order = np.argsort(-blocks.block_weights, kind="stable")
-    rest = np.append(np.cumsum(blocks.block_weights[order[::-1]])[-2::-1], 0.0)
-    bounds, states, shortfall = Bounds(), 0, 0.0
-    for done, (index, undecided) in enumerate(zip(order.tolist(), rest.tolist(), strict=True), start=1):
-        block = blocks[index]
-        verdicts = judge.assess(block)
-        fails, works = (float(block.weights[chosen].sum()) for chosen in (~verdicts.works, verdicts.works))
-        bounds, states = Bounds(bounds.fails + fails, bounds.works + works, undecided), states + len(block)
-        shortfall += np.nan if verdicts.shortfall is None else float((block.weights * verdicts.shortfall).sum())
-        if budget.is_met_by(bounds) or not budget.allows("enumerating states", done / len(order)):
-            break
-    return bounds.answer(states, Estimate.exactly(shortfall) if bounds.exact and shortfall >= 0 else None)
+    rest = np.append(np.cumsum(blocks.block_weights[order[::-1]])[-2::-1], 0.0).tolist()
+    with closing(run.running_totals(partial(_judge_block, run.judge, blocks, order), len(order))) as tallies:
+        for done, (tally, undecided) in enumerate(zip(tallies, rest, strict=True), start=1):
+            bounds = Bounds(tally.total("fails"), tally.total("works"), undecided)
+            if budget.is_met_by(bounds) or not budget.allows("enumerating states", done / len(order)):
+                break
+    known = bounds.exact and "shortfall" in tally.totals
+    return bounds.answer(tally.samples, Estimate.exactly(tally.total("shortfall")) if known else None)
+
+
+def _judge_block(judge: Judge, blocks: Enumeration, order: Ints, index: int) -> Tally:
+    verdicts = judge.assess(block := blocks[int(order[index])])
+    shortfall = {} if verdicts.shortfall is None else {"shortfall": verdicts.shortfall}
+    return Tally.of(block, fails=~verdicts.works, works=verdicts.works, **shortfall)

@@ -1,10 +1,11 @@
 """The `exact` sampling method."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from netrely.plugin import Answer, Blocks, Floats, InputError, Judge, Positive, Run, Sampling
 from netrely_plugins.sampling.bounds import Bounds, Budget
 from netrely_plugins.sampling.connectivity import connectivity_graph
+from netrely_plugins.sampling.convolution import convolve
 from netrely_plugins.sampling.decomposition import decompose
 from netrely_plugins.sampling.enumeration import MOST_EVENTS, Enumeration, enumerate_states, uncertain
 from netrely_plugins.sampling.structure import Structure
@@ -15,25 +16,34 @@ _ON_KERNEL, _ON_SOLVER = 20, 10
 _BLOCK_BITS_ON_SOLVER = 8
 _REPEATED_SAVING = 8
 """So many events fewer where a measure asks again and again, and has no use for blocks."""
+_NO_CONVOLUTION = "convolution needs a network that never binds, and a question that the total supply alone decides"
 
 
 class Exact(Sampling):
     """Probabilities without sampling error, by the `algorithm` that suits the system.
 
-    At `time_limit` (seconds), `memory_limit` (megabytes) or the `tolerance`, it stops with true bounds instead.
+    At `time_limit` (seconds), `memory_limit` (megabytes) or a tolerance, it stops with true bounds instead.
     """
 
-    algorithm: Literal["auto", "enumeration", "frontier", "decomposition"] = "auto"
+    gives_bounds: ClassVar[bool] = True
+
+    algorithm: Literal["auto", "enumeration", "convolution", "frontier", "decomposition"] = "auto"
     time_limit: Positive = 120.0
     memory_limit: Positive = 1500.0
 
+    @property
+    def convolution_seconds(self) -> float | None:
+        return self.time_limit if self.algorithm in ("auto", "convolution") else None
+
     def blocks(self, judge: Judge) -> Blocks:
+        if self.algorithm == "convolution":
+            raise InputError(_NO_CONVOLUTION, 'Set algorithm = "auto".', "exact sampling")
         return _enumeration(judge, judge.system.probabilities("exact sampling"))
 
     def answer(self, run: Run, probabilities: Floats | None = None) -> Answer | None:
         judge = run.judge
         chances = judge.system.probabilities("exact sampling") if probabilities is None else probabilities
-        budget = Budget(self.time_limit, self.memory_limit * _MEGABYTE, self.tolerance or 0.0, run.progress)
+        budget = Budget(self.time_limit, self.memory_limit * _MEGABYTE, self, run.progress)
         most = (_ON_KERNEL if judge.quick else _ON_SOLVER) - _REPEATED_SAVING * (probabilities is not None)
         cheap = len(uncertain(chances)) <= most
         if self.algorithm == "enumeration" or (self.algorithm == "auto" and (cheap or not judge.monotone)):
@@ -42,12 +52,16 @@ class Exact(Sampling):
                     "one more failure can help in this system (as with DC flow or a min_flow), so every state must be "
                     f"listed; that is limited to {MOST_EVENTS} events that can happen, and there are {count:,}"
                 )
-                raise InputError(problem, "Use monte-carlo sampling.", "exact sampling")
+                raise InputError(problem, "Use monte-carlo or rare-event sampling.", "exact sampling")
             blocks = _enumeration(judge, chances)
             if cheap and probabilities is None:
                 run.notices.append("The exact method used enumeration of the states.")
                 return None
-            method, answer = "enumeration of the states", enumerate_states(judge, blocks, budget)
+            method, answer = "enumeration of the states", enumerate_states(run, blocks, budget)
+        elif self.convolution_seconds and (convolved := convolve(judge, chances, budget)):
+            method, answer = "convolution of the sources, as the network never binds", convolved
+        elif self.algorithm == "convolution":
+            raise InputError(_NO_CONVOLUTION, 'Set algorithm = "auto".', "exact sampling")
         else:
             method, bounds = self._reason(judge, chances, budget)
             answer = bounds.answer()
@@ -72,8 +86,10 @@ class Exact(Sampling):
 
     def _why_stopped(self, answer: Answer, budget: Budget) -> str:
         meaning = "low and high are true bounds, and the value is their midpoint"
-        if answer.unreliability.half_width <= budget.tolerance:
-            return f"The result is not exact, as the tolerance of {budget.tolerance:g} was met first: {meaning}."
+        if budget.accepts(answer.unreliability):
+            absolute = answer.unreliability.half_width <= (self.tolerance or 0.0) and self.tolerance
+            met = f"tolerance of {absolute:g}" if absolute else f"relative tolerance of {self.relative_tolerance:g}"
+            return f"The result is not exact, as the {met} was met first: {meaning}."
         return (
             f"The result is not exact, as it does not fit in {self.time_limit:g} s and {self.memory_limit:g} MB: "
             f"{meaning}. Raise time_limit or memory_limit, or use rare-event sampling."

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from netrely.plugin import Ints
 from netrely_plugins.sampling import frontier_kernel as ops
 from netrely_plugins.sampling.bounds import Bounds, Budget
-from netrely_plugins.sampling.connectivity import Element, Graph, Link
+from netrely_plugins.sampling.connectivity import ConnectivityGraph, Element, Link
 from netrely_plugins.sampling.frontier_kernel import Layer, Step, advance
 from netrely_plugins.sampling.ordering import narrow_order
 
@@ -25,7 +25,7 @@ _ROLES = {(False, False): ops.RELAY, (True, False): ops.SOURCE, (False, True): o
 class Sweep:
     """The steps that take in a graph. Each decides at most one uncertain element and lets in at most one vertex."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: ConnectivityGraph) -> None:
         vertices = graph.vertices
         links = {key: link for vertex in vertices.values() for key, link in vertex.links.items()}
         self.directed = not all(link.both_ways for link in links.values())

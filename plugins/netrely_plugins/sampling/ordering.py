@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from netrely.plugin import check_interrupt
-from netrely_plugins.sampling.connectivity import Graph
+from netrely_plugins.sampling.connectivity import ConnectivityGraph
 
 _MOST_STARTS = 12
 _MOST_VISITS = 200_000
@@ -14,7 +14,7 @@ _GROWTH = 3.0  # about how many times more states one more vertex on the frontie
 Neighbours = Mapping[int, Sequence[int]]
 
 
-def narrow_order(graph: Graph) -> list[int]:
+def narrow_order(graph: ConnectivityGraph) -> list[int]:
     """The best of several greedy and breadth-first orders, from terminals, far corners and spread-out vertices."""
     vertices = graph.vertices
     neighbours = {number: sorted({link.other(number) for link in v.links.values()}) for number, v in vertices.items()}

@@ -1,9 +1,16 @@
 """The `rare-event` sampling method."""
 
+import math
+from dataclasses import replace
+from typing import ClassVar
+
 import numpy as np
 
 from netrely.plugin import Answer, Blocks, Estimate, Floats, InputError, Judge, Run, Sampling
-from netrely_plugins.sampling.bounds import Bounds
+from netrely.plugin.sampling import Severity, aimed_blocks
+from netrely_plugins.sampling.aimed import Aimed
+from netrely_plugins.sampling.bounds import Bounds, Budget
+from netrely_plugins.sampling.convolution import convolve
 from netrely_plugins.sampling.decomposition import Decomposition
 from netrely_plugins.sampling.splitting import FEWEST_RUNS, Pilot, Splitting
 from netrely_plugins.sampling.strata import Strata
@@ -13,25 +20,52 @@ _FEWEST_SPLITS, _MOST_SPLITS, _SAMPLES_A_SPLIT = 1_000, 200_000, 10
 _MOST_OPEN_BOXES, _MOST_CELLS = 2**22, 2**24
 _MEMORY = 2.0**30  # more than those limits need, so that no box is set aside
 _COMMON, _PROBE, _SURE_HITS = 0.01, 1024, 100
+_MANY_SAMPLES = 2_000_000
 _ROUNDING = 1e-12
+_AIMED = "Rare-event sampling aimed its draws at the loss, and weighed them by their likelihood ratios."
 
 
 class RareEvent(Sampling):
-    """Estimates an unreliability that plain sampling cannot see, for any monotone system.
+    """Estimates risks that plain sampling cannot see.
 
-    It settles the likeliest states exactly and samples only the rest, so its relative error stays bounded as failures
-    get rarer. Where too much is left for that, it turns to splitting.
+    For the unreliability of a monotone system it settles the likeliest states exactly and samples only the rest, so its
+    relative error stays bounded as failures get rarer. Where too much is left for that, it turns to splitting. Means,
+    and systems that are not monotone, get adaptive importance sampling.
+
+    Args:
+        convolution: False samples even a system whose network never binds, which is otherwise convolved.
     """
 
+    aims: ClassVar[bool] = True
+
+    convolution: bool = True
+
+    @property
+    def convolution_seconds(self) -> float | None:
+        return 0.0 if self.convolution else None
+
     def blocks(self, judge: Judge) -> Blocks:
-        problem = "it gives probabilities of failure, not the scenarios that this needs"
+        problem = "it gives probabilities and means, not the scenarios that this needs"
+        if not judge.monotone:
+            problem = f"this needs a monotone system, but {_why_not_monotone(judge)} one more failure can help"
         raise InputError(problem, "Use monte-carlo or exact sampling.", "rare-event sampling")
 
-    def answer(self, run: Run, probabilities: Floats | None = None) -> Answer:
+    def blocks_for(self, run: Run, severity: Severity) -> Blocks:
+        blocks = aimed_blocks(run, severity, run.system.probabilities("rare-event sampling"))
+        _note(run, _AIMED)
+        return blocks
+
+    def answer(self, run: Run, probabilities: Floats | None = None) -> Answer | None:
         chances = run.system.probabilities("rare-event sampling") if probabilities is None else probabilities
         if not run.judge.monotone:
-            problem = f"it needs a monotone system, but {_why_not_monotone(run.judge)} one more failure can help"
-            raise InputError(problem, "Use monte-carlo or exact sampling.", "rare-event sampling")
+            return None
+        budget = Budget(0.0, _MEMORY, self, run.progress)
+        convolved = convolve(run.judge, chances, budget) if self.convolution else None
+        if convolved and (
+            convolved.exact or budget.accepts(*filter(None, (convolved.unreliability, convolved.shortfall)))
+        ):
+            _note(run, "The network never binds, so rare-event sampling convolved the sources, and drew nothing.")
+            return convolved
         structure = Structure(run.judge, chances)
         never, always = (np.full((1, len(structure.events)), flag) for flag in (False, True))
         if (fails := structure.fails(never)[0]) or not structure.fails(always)[0]:
@@ -44,8 +78,9 @@ class RareEvent(Sampling):
             failing, working = (_within(Estimate.exactly(side), side, side) for side in (bounds.fails, bounds.works))
             return _answer(failing, working, 0)
 
-        sampler, least = self._choose(decomposition, run)
-        tally = run.fold(sampler, len(sampler), lambda tally: sampler.unreliability(tally).half_width)
+        sampler, least = self._choose(decomposition, run, chances)
+        risk = sampler.unreliability
+        tally = run.fold(sampler, len(sampler), lambda tally: risk(tally).half_width, lambda tally: [risk(tally)])
         unreliability = _within(sampler.unreliability(tally), least, bounds.fails + bounds.undecided)
         reliability = _within(sampler.reliability(tally), bounds.works, min(bounds.works + bounds.undecided, 1 - least))
         if unreliability.half_width > unreliability.value / 2:
@@ -64,9 +99,14 @@ class RareEvent(Sampling):
             run.progress("settling the likeliest states", share)
         return decomposition
 
-    def _choose(self, decomposition: Decomposition, run: Run) -> tuple[Strata | Splitting, float]:
+    def _choose(
+        self, decomposition: Decomposition, run: Run, chances: Floats
+    ) -> tuple[Strata | Splitting | Aimed, float]:
         """The sampler that promises the smaller error, and a true lower bound on the unreliability."""
         structure, bounds, least = decomposition.structure, decomposition.bounds, decomposition.bounds.fails
+        if self.relative_tolerance and self._samples_needed(decomposition, self.relative_tolerance) > _MANY_SAMPLES:
+            _note(run, _AIMED)
+            return Aimed.of(replace(run, judge=structure.judge, sampling=self), chances), least
         if not self._often_fails(decomposition):
             pilot = Pilot.of(structure, self.seed, run.progress)
             least = max(least, float(pilot.cuts.probabilities[0]))
@@ -78,12 +118,23 @@ class RareEvent(Sampling):
         _note(run, "Rare-event sampling settled the likeliest states exactly, and sampled the others.")
         return Strata.of(decomposition, self.most_samples, self.seed), least
 
+    def _samples_needed(self, decomposition: Decomposition, relative_tolerance: float) -> float:
+        """About how many draws of the undecided states would meet the tolerance."""
+        bounds, often = decomposition.bounds, self._share_failing(decomposition)
+        if not (risk := bounds.fails + often * bounds.undecided):
+            return math.inf
+        ratio = min(bounds.undecided / (risk * relative_tolerance), 1e100)
+        return 4 * max(often, 1 / _PROBE) * ratio**2 if ratio > 1 else 0.0
+
+    def _share_failing(self, decomposition: Decomposition) -> float:
+        return Strata.of(decomposition, _PROBE, self.seed, "probe")(0).proportion("fails").value
+
     def _often_fails(self, decomposition: Decomposition) -> bool:
         """Whether failures are common enough, beside the undecided states, that there is no call for splitting."""
         bounds = decomposition.bounds
         if bounds.fails >= _COMMON * bounds.undecided:
             return True
-        often = Strata.of(decomposition, _PROBE, self.seed, "probe")(0).proportion("fails").value
+        often = self._share_failing(decomposition)
         # With no failure known, a short run might see none and report zero; the pilot's cuts prevent that.
         return often >= _COMMON and (bounds.fails > 0 or often * self.most_samples > _SURE_HITS)
 

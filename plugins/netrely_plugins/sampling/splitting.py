@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 
 from netrely.plugin import Bools, Estimate, Floats, Ints, Scenarios, Streams, Tally
-from netrely_plugins.sampling.cuts import Cuts, minimal, small_cuts
+from netrely_plugins.sampling.cuts import MinimalCutSets, minimal, small_cuts
 from netrely_plugins.sampling.structure import Structure
 
 FEWEST_RUNS = 24
@@ -35,7 +35,7 @@ class Pilot:
 
     stages: tuple[float, ...]
     guess: float
-    cuts: Cuts
+    cuts: MinimalCutSets
 
     @classmethod
     def of(cls, structure: Structure, seed: int, progress: Callable[[str, float], None]) -> Self:
@@ -54,7 +54,7 @@ class Pilot:
                 down = _mix(structure, later[_copies(survivors, size, random)], stages[-1], random)
             some = down if stages[-1] == 1 else down[:: size // 16]
             found.append(minimal(structure, some, np.log(chances) * random.uniform(0.5, 1.5, some.shape)))
-        cuts = Cuts.likeliest(structure, np.vstack(found))
+        cuts = MinimalCutSets.likeliest(structure, np.vstack(found))
         return cls(tuple(stages), max(guess, min(float(cuts.probabilities.sum()), 1.0), _SMALLEST), cuts)
 
 
@@ -96,9 +96,7 @@ class Splitting:
                 down = _mix(structure, down[rows], following, random)
         known = cuts.sample_union(chances, runs * size, random).reshape(runs, size).mean(axis=1)
         # In units of the guess, so that squares do not underflow.
-        return Tally.of(
-            Scenarios.from_lists([()] * runs, None, "likelihood"), fails=(known + shares) / self.pilot.guess
-        )
+        return Tally.of_arrays(None, "likelihood", fails=(known + shares) / self.pilot.guess)
 
     def samples(self, tally: Tally) -> int:
         return tally.samples * self.population * (len(self.pilot.stages) - 1)

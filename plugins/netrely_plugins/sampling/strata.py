@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from netrely.plugin import Estimate, Floats, Ints, Scenarios, Schedule, Streams, Tally
+from netrely.plugin import Estimate, Floats, Ints, Schedule, Streams, Tally
 from netrely_plugins.sampling.bounds import Bounds
 from netrely_plugins.sampling.boxes import Boxes, Levels
 from netrely_plugins.sampling.decomposition import Decomposition
@@ -55,7 +55,7 @@ class Strata:
             states = self.levels.draw(*boxes.corners(self.splits), uniforms[:, :-1])
             parts.append(self.structure.fails(self.levels.flags(states)))
         fails = np.concatenate(parts)
-        return Tally.of(Scenarios.from_matrix(np.zeros((count, 0), dtype=bool)), fails=fails, works=~fails)
+        return Tally.of_arrays(fails=fails, works=~fails)
 
     def samples(self, tally: Tally) -> int:
         return tally.samples

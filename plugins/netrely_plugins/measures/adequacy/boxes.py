@@ -6,7 +6,8 @@ import numpy as np
 
 from netrely.plugin import Floats, Ints, Judge, Scenarios
 from netrely.plugin.measures import Profile
-from netrely_plugins.measures.adequacy.route import Losses, Route, batches
+from netrely_plugins.measures.adequacy.losses import Areas, Losses, Pieces
+from netrely_plugins.measures.adequacy.route import Route, batches
 
 _SMALLEST_BOX = 8
 _BRANCHES = 4
@@ -24,29 +25,30 @@ class _Box:
 class Boxes(Route):
     """Only the hours that no box clears are shed, one by one."""
 
-    def __init__(self, judge: Judge, profile: Profile) -> None:
-        super().__init__(judge, profile)
-        self._factors, self._of_hour, self._counts = np.unique(
-            profile.factors, axis=0, return_inverse=True, return_counts=True
-        )
+    def __init__(self, judge: Judge, profile: Profile, areas: Areas) -> None:
+        super().__init__(judge, profile, areas)
+        self._factors, of_step, counts = np.unique(profile.factors, axis=0, return_inverse=True, return_counts=True)
+        self.levels, self.level_of_step, self._hours = np.zeros(len(counts)), of_step.ravel(), counts * profile.step
         self._root = self._box(np.arange(len(self._factors)), judge)
-        self.width = max(self.width, profile.steps // 4)
+        self.width = max(self.width, profile.steps * (1 + len(areas) // 8) // 4)
 
     def losses(self, judge: Judge, scenarios: Scenarios) -> Losses:
         rows, hours = self._uncleared(judge, scenarios)
-        has_loss = np.zeros((len(scenarios), len(self._factors)), dtype=bool)
+        has_loss = np.zeros((len(self._factors), len(scenarios), 1 + len(self.areas)), dtype=bool)
         sink_hours, sink_energy = np.zeros((2, len(scenarios), len(self.profile.arrays.sinks)))
+        shortfall = np.zeros(len(rows))
         for part in batches(len(rows), self.profile.arrays.node_count):
             lost = self.shed(judge, scenarios, rows[part], self._factors[hours[part]])
-            has_loss[rows[part], hours[part]] = lost.any(axis=1)
+            has_loss[hours[part], rows[part]], shortfall[part] = self.areas.with_loss(lost), lost.sum(axis=1)
             pairs, sinks = np.nonzero(lost)
-            cells, counts = (rows[part][pairs], sinks), self._counts[hours[part][pairs]] * self.profile.step
+            cells, counts = (rows[part][pairs], sinks), self._hours[hours[part][pairs]]
             np.add.at(sink_hours, cells, counts)
             np.add.at(sink_energy, cells, counts * lost[pairs, sinks])
-        hourly = has_loss[:, self._of_hour.ravel()]
-        days = np.logical_or.reduceat(hourly, self.profile.day_starts, axis=1)
-        total = hourly.sum(axis=1, dtype=float) * self.profile.step
-        return Losses(total, days.sum(axis=1, dtype=float), sink_hours, sink_energy)
+        rows, hours, shortfall = rows[shortfall > 0], hours[shortfall > 0], shortfall[shortfall > 0]
+        steps = np.flatnonzero(np.isin(self.level_of_step, hours))
+        total, days = self.hours_and_days(steps, has_loss[self.level_of_step[steps]])
+        pieces = Pieces(rows, hours, hours + 1, shortfall, np.zeros(len(rows)))
+        return Losses(total, days, sink_hours, sink_energy, pieces)
 
     def _box(self, hours: Ints, judge: Judge) -> _Box:
         factors = self._factors[hours]

@@ -1,91 +1,107 @@
-"""Loss of load over a profile, in all and for each sink."""
+"""Loss of load over a profile: in all, and for each sink, area and step."""
 
-import math
-from dataclasses import replace
-from functools import partial
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from netrely.plugin import (
     AdequacyResult,
     Estimate,
-    Judge,
+    Fraction,
     Measure,
+    NonNegative,
+    Positive,
     Run,
-    Scenarios,
     SinkAdequacy,
-    Tally,
     sink_priorities,
 )
-from netrely.plugin.measures import Profile, ProfileOptions
-from netrely_plugins.measures.adequacy.boxes import Boxes
-from netrely_plugins.measures.adequacy.route import Route, batches
-from netrely_plugins.measures.adequacy.scaling import Segments, Thresholds
+from netrely.plugin.measures import AreaAdequacy, Profile, ProfileOptions, StepRisk
+from netrely_plugins.measures.adequacy.convolved import Figures, convolve
+from netrely_plugins.measures.adequacy.forecast import Forecasts, forecasts_of
+from netrely_plugins.measures.adequacy.losses import Areas
+from netrely_plugins.measures.adequacy.sampled import Sampled
+from netrely_plugins.measures.stores import store_notices
+
+_MOST_FORECASTS = 99
 
 
 class Adequacy(Measure[AdequacyResult], ProfileOptions):
-    """LOLP, LOLE and EENS over an hourly `profile`, or for one hour at peak. A tolerance applies to `lole_hours`."""
+    """LOLP, LOLE and EENS over a `profile`, or for one hour at peak.
+
+    A tolerance applies to `lole_hours`, and a relative one to `lole_hours`, `lole_days` and `eens`.
+
+    Args:
+        load_uncertainty: The standard deviation of the load forecast, as a share of the load, or pairs of a factor of
+            the load and its probability.
+    """
+
+    load_uncertainty: (
+        NonNegative | Annotated[tuple[tuple[Positive, Fraction], ...], Field(max_length=_MOST_FORECASTS)]
+    ) = 0.0
 
     def compute(self, run: Run) -> AdequacyResult:
-        profile = self.read_profile(run.system.network)
-        run.notices += profile.notices
-        if run.system.network.arrays.has_lower_bounds:
+        network, forecasts = run.system.network, forecasts_of(self.load_uncertainty)
+        profile, areas = self.read_profile(network), Areas.of(network)
+        run.notices += [*profile.notices, *store_notices(network, "adequacy")]
+        if network.arrays.has_lower_bounds:
             run.notices.append("Loss of load is a shortfall, so minimum flows and supplies play no part in it.")
-        is_ranked = bool(np.ptp(sink_priorities(run.system.network)))
-        if is_ranked and not run.judge.transport_model:
+        if np.ptp(sink_priorities(network)) and not run.judge.transport_model:
             run.notices.append("The least load is shed in all, even where that falls on a sink of higher priority.")
-        route = _choose_route(run.judge, profile, is_ranked)
-        tally = run.accumulate(partial(_observe, route), partial(_half_width, profile.hours))
-        return self._result(tally, profile)
-
-    def _result(self, tally: Tally, profile: Profile) -> AdequacyResult:
-        hours, sinks, energy = profile.hours, profile.arrays.sinks, profile.sink_energy
-        by_sink = {}
-        for column, name in enumerate(sinks.ids):
-            lole = tally.mean("sink_hours", column, ceiling=hours)
-            eens = tally.mean("sink_energy", column, ceiling=energy[column])
-            by_sink[name] = SinkAdequacy(
-                demand=sinks.demand[column], lolp=_share(lole, hours), lole_hours=lole, eens=eens
-            )
-        lole, period = tally.mean("hours", ceiling=hours), f"in {hours:,} h"
+        if convolved := _by_convolution(run, profile, areas, forecasts):
+            (figures, exact), samples = convolved, 0
+        else:
+            figures, tally = Sampled(run, profile, areas, forecasts).figures()
+            samples, exact = tally.samples, tally.exact
+        hours, sinks = profile.hours, profile.arrays.sinks
+        period, by_sink, by_area = f"in {hours:,} h", {}, {}
+        for place, name in enumerate(sinks.ids):
+            by_sink[name] = SinkAdequacy(demand=sinks.demand[place], **_indices(figures, "sink_", place, hours))
+        for place, (name, demand) in enumerate(zip(areas.names, areas.sum(sinks.demand), strict=True)):
+            indices = _indices(figures, "area_", place, hours)
+            by_area[name] = AreaAdequacy(demand=demand, lole_days=figures["area_days"][place], **indices)
+        total = _indices(figures, "", 0, hours)
         return AdequacyResult(
-            lolp=_share(lole, hours),
-            lole_hours=lole,
-            lole_days=tally.mean("days", ceiling=len(profile.day_starts)),
-            eens=tally.mean("energy", ceiling=energy.sum()),
+            lolp=total["lolp"],
+            lole_hours=total["lole_hours"],
+            lole_days=figures["days"][0],
+            eens=total["eens"],
             sinks=by_sink,
+            areas=by_area,
+            steps=StepRisk(hours=profile.step, lolp=figures["step_lolp"], eens=figures["step_energy"]),
             hours=hours,
-            energy=energy.sum(),
+            energy=profile.sink_energy.sum() * sum(factor * chance for factor, chance in forecasts),
             units={
                 "lolp": "share of hours",
                 "lole_hours": f"hours {period}",
                 "lole_days": f"days {period}",
                 "eens": f"{self.power_unit}h {period}" if self.power_unit else f"demand-unit hours {period}",
             },
-            samples=tally.samples,
-            exact=tally.exact,
+            samples=samples,
+            exact=exact,
         )
 
 
-def _choose_route(judge: Judge, profile: Profile, is_ranked: bool) -> Route:
-    if not profile.scales_all_sinks_alike:
-        return Boxes(judge, profile)
-    return Thresholds(judge, profile) if judge.transport_model and not is_ranked else Segments(judge, profile)
+def _by_convolution(run: Run, profile: Profile, areas: Areas, forecasts: Forecasts) -> tuple[Figures, bool] | None:
+    """The figures and whether they are exact, if convolution gives what the sampling method asks for."""
+    found, met = None, False
+    for found in convolve(run, profile, areas, forecasts):
+        figures, exact = found
+        risks = [figures[name][0] for name in ("hours", "days", "energy")]
+        if met := exact or run.sampling.distance(risks[0].half_width, risks) <= 1:
+            break
+    if not found or not (met or run.sampling.gives_bounds):
+        return None
+    run.notices.append("The network never binds, so the indices come from convolving the sources.")
+    if not found[1]:
+        reason = "the tolerance was met first" if met else "the sources have too many distinct totals"
+        remedy = "" if met else " Raise time_limit, or use rare-event sampling."
+        meaning = "low and high are true bounds, and the value is their midpoint"
+        run.notices.append(f"The result is not exact, as {reason}: {meaning}.{remedy}")
+    return found
 
 
-def _observe(route: Route, judge: Judge, scenarios: Scenarios) -> Tally:
-    """The tally of a block. A scenario with no loss adds only its weight, so it is never given a row by sink."""
-    at_risk, tallies = route.at_risk(judge, scenarios), []
-    for rows in batches(len(at_risk), route.width):
-        part = at_risk.take(rows)
-        losses = route.losses(judge, part)
-        tallies.append(Tally.of(part, **vars(losses), energy=losses.sink_energy.sum(axis=1)))
-    return replace(Tally.of(scenarios), totals=sum(tallies[1:], tallies[0]).totals)
-
-
-def _half_width(hours: float, tally: Tally) -> float:
-    return math.nan if tally.exact else tally.mean("hours", ceiling=hours).half_width
-
-
-def _share(lole: Estimate, hours: float) -> Estimate:
-    return Estimate(value=lole.value / hours, low=lole.low / hours, high=lole.high / hours)
+def _indices(figures: Figures, prefix: str, place: int, hours: float) -> dict[str, Estimate]:
+    lole = figures[f"{prefix}hours"][place]
+    lolp = Estimate(value=lole.value / hours, low=lole.low / hours, high=lole.high / hours)
+    return {"lolp": lolp, "lole_hours": lole, "eens": figures[f"{prefix}energy"][place]}

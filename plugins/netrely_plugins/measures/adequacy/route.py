@@ -1,27 +1,17 @@
 """What the routes from a scenario to its losses over a whole profile share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from netrely.plugin import Bools, Floats, Ints, Judge, Scenarios, Transport, check_interrupt
 from netrely.plugin.measures import Profile
+from netrely_plugins.measures.adequacy.losses import Areas, Losses
 
 _CELLS = 2**19
 _MOST_CORNERS = 64
 _NEARLY_NO_LOAD = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Losses:
-    """For each scenario, held throughout the profile: the hours and days with a loss, and the losses by sink."""
-
-    hours: Floats
-    days: Floats
-    sink_hours: Floats
-    sink_energy: Floats
 
 
 def batches(count: int, width: int) -> list[Ints]:
@@ -36,8 +26,13 @@ class Route(ABC):
     All rely on the loads and supplies that a damaged network can carry being a convex set.
     """
 
-    def __init__(self, judge: Judge, profile: Profile) -> None:
-        self.profile = profile
+    levels: Floats
+    """What the `Pieces` of its losses run along."""
+    level_of_step: Ints
+    """For each step, its place among the levels, or -1 if it has no load."""
+
+    def __init__(self, judge: Judge, profile: Profile, areas: Areas) -> None:
+        self.profile, self.areas = profile, areas
         self.width = profile.arrays.node_count
         """How many numbers `losses` holds for each scenario."""
         self._hardest: Transport | None = None
@@ -50,19 +45,22 @@ class Route(ABC):
     def losses(self, judge: Judge, scenarios: Scenarios) -> Losses:
         """The losses of each scenario."""
 
-    def at_risk(self, judge: Judge, scenarios: Scenarios) -> Scenarios:
-        """The scenarios that may lose load in some hour, with equal ones merged where their weights allow it."""
+    def at_risk(self, judge: Judge, scenarios: Scenarios) -> Bools:
+        """Whether each scenario may lose load in some hour."""
         if self._hardest:
-            return _merged(scenarios.take(self._hardest.shortfall(scenarios) > 0))
-        scenarios = _merged(scenarios)
+            return self._hardest.shortfall(scenarios) > 0
         corners = self.corners(self.profile.factors, judge)
-        if not len(corners):
-            return scenarios
-        short = np.zeros(len(scenarios), dtype=bool)
+        short = np.full(len(scenarios), not len(corners))
         for corner in corners:
             rows = np.flatnonzero(~short)
             short[rows] = self.is_short(judge, scenarios, rows, corner[None], np.zeros_like(rows))
-        return scenarios.take(short)
+        return short
+
+    def hours_and_days(self, steps: Ints, has_loss: Bools) -> tuple[Floats, Floats]:
+        """How many have a loss, given which of these steps do (first axis)."""
+        starts = np.flatnonzero(np.diff(self.profile.days[steps], prepend=-1))
+        days = np.logical_or.reduceat(has_loss, starts, axis=0) if len(steps) else has_loss
+        return has_loss.sum(axis=0, dtype=float) * self.profile.step, days.sum(axis=0, dtype=float)
 
     def corners(self, factors: Floats, judge: Judge) -> Floats:
         """Rows of factors such that, if each is served, so are all these hours. None, if too many are needed.
@@ -95,8 +93,3 @@ class Route(ABC):
         if not len(rows):
             return np.zeros((0, len(self.profile.arrays.sinks)))
         return judge.shed(scenarios.take(rows), *self.profile.amounts(factors))
-
-
-def _merged(scenarios: Scenarios) -> Scenarios:
-    # The variance of a biased sample needs each draw's own likelihood ratio.
-    return scenarios if scenarios.weighting == "likelihood" else scenarios.distinct()[0]

@@ -6,29 +6,26 @@ import numpy as np
 
 from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Ints, Judge, Scenarios
 from netrely.plugin.measures import Profile
-from netrely_plugins.measures.adequacy.route import Losses, Route
+from netrely_plugins.measures.adequacy.losses import Areas, Losses, Pieces
+from netrely_plugins.measures.adequacy.route import Route, batches
 
 
 class _Levels(Route):
     """Holds the distinct levels above zero in rising order, and running totals from the peak down."""
 
-    def __init__(self, judge: Judge, profile: Profile) -> None:
-        super().__init__(judge, profile)
+    def __init__(self, judge: Judge, profile: Profile, areas: Areas) -> None:
+        super().__init__(judge, profile, areas)
         hourly = profile.factors[:, 0]
         self.levels, steps = np.unique(hourly[hourly > 0], return_counts=True)
         counts = steps * profile.step
         self.hours_from = np.append(np.cumsum(counts[::-1])[::-1], 0.0)
         self.load_from = np.append(np.cumsum((counts * self.levels)[::-1])[::-1], 0.0)
-        level = np.searchsorted(self.levels, hourly)
-        self._day_peak = np.maximum.reduceat(np.where(hourly > 0, level, -1), profile.day_starts)
-        self._day_trough = np.minimum.reduceat(np.where(hourly > 0, level, len(self.levels)), profile.day_starts)
+        self.level_of_step = np.where(hourly > 0, np.searchsorted(self.levels, hourly), -1)
+        self._day_peaks = np.sort(np.maximum.reduceat(self.level_of_step, profile.day_starts))
 
-    def hours_and_days(self, first: Ints, stop: Ints) -> tuple[Floats, Floats]:
-        """How many have a loss, in scenarios that serve just the levels numbered from `first` up to `stop`."""
-        span = len(self.levels) + 1
-        ranges, inverse = np.unique(first * span + stop, return_inverse=True)
-        days = [np.count_nonzero((self._day_trough < key // span) | (self._day_peak >= key % span)) for key in ranges]
-        return self.hours_from[0] - self.hours_from[first] + self.hours_from[stop], np.array(days, float)[inverse]
+    def days_from(self, level: Ints) -> Floats:
+        """How many days reach each of these levels."""
+        return (len(self._day_peaks) - np.searchsorted(self._day_peaks, level)).astype(float)
 
 
 class Thresholds(_Levels):
@@ -42,9 +39,18 @@ class Thresholds(_Levels):
         at_peak = self.shed(judge, scenarios, np.arange(len(scenarios)), peak[None])
         threshold = np.maximum(peak - at_peak / demand, 0)
         stop = np.searchsorted(self.levels * (1 - SERVED_TOLERANCE), threshold, side="right")
-        hours, days = self.hours_and_days(np.zeros(len(scenarios), dtype=np.int64), stop.min(axis=1))
+        first = np.column_stack([stop.min(axis=1), *(stop[:, sinks].min(axis=1) for sinks in self.areas.members)])
         energy = demand * np.maximum(self.load_from[stop] - threshold * self.hours_from[stop], 0)
-        return Losses(hours, days, self.hours_from[stop], energy)
+        pieces = self._pieces(threshold, stop)
+        return Losses(self.hours_from[first], self.days_from(first), self.hours_from[stop], energy, pieces)
+
+    def _pieces(self, threshold: Floats, stop: Ints) -> Pieces:
+        """The shortfall bends wherever one more sink reaches its threshold."""
+        order = np.argsort(stop, axis=1, kind="stable")
+        first, demand = np.take_along_axis(stop, order, axis=1), self.profile.arrays.sinks.demand[order]
+        last = np.column_stack([first[:, 1:], np.full(len(first), len(self.levels))])
+        served, used = np.cumsum(demand * np.take_along_axis(threshold, order, axis=1), axis=1), first < last
+        return Pieces(np.nonzero(used)[0], first[used], last[used], -served[used], np.cumsum(demand, axis=1)[used])
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +87,25 @@ class Segments(_Levels):
             unknown = (spans.high - spans.low > 1) & (spans.at_low + spans.at_high).any(axis=1)
             if unknown.any():
                 pending += self._divide(spans.take(unknown), totals)
-        hours, days = self.hours_and_days(np.minimum(totals.first_served, totals.stop_served), totals.stop_served)
-        return Losses(hours, days, totals.sink_hours, totals.sink_energy)
+        pieces = Pieces.join(totals.pieces)
+        hours, days = self._by_area(pieces, np.vstack(totals.with_loss), len(scenarios))
+        return Losses(hours, days, totals.sink_hours, totals.sink_energy, pieces)
+
+    def _by_area(self, pieces: Pieces, with_loss: Bools, count: int) -> tuple[Floats, Floats]:
+        """The hours and days with a loss. Nearly always, the levels with one run from some level up to the peak."""
+        piece, area = np.nonzero(with_loss)
+        cell, first, stop = pieces.scenario[piece] * with_loss.shape[1] + area, pieces.first[piece], pieces.stop[piece]
+        top = len(self.levels)
+        np.minimum.at(lowest := np.full(count * with_loss.shape[1], top), cell, first)
+        hours, days = self.hours_from[lowest], self.days_from(lowest)
+        broken, steps = np.flatnonzero(np.bincount(cell, stop - first, len(lowest)) < top - lowest), self.profile.steps
+        for part in batches(len(broken), steps) if len(broken) else ():
+            changes, own = np.zeros((top + 1, len(part)), np.int8), np.isin(cell, broken[part])
+            for ends, change in ((first, 1), (stop, -1)):
+                np.add.at(changes, (ends[own], np.searchsorted(broken[part], cell[own])), change)
+            has_loss = np.cumsum(changes, axis=0)[self.level_of_step] > 0
+            hours[broken[part]], days[broken[part]] = self.hours_and_days(np.arange(steps), has_loss)
+        return hours.reshape(count, with_loss.shape[1]), days.reshape(count, with_loss.shape[1])
 
     def _guess_first_loss(self, judge: Judge, scenarios: Scenarios) -> Ints:
         """The level above the highest that is served, by Newton's method. A poor guess costs only time."""
@@ -120,23 +143,22 @@ class Segments(_Levels):
 
 
 class _Totals:
-    """The losses of some scenarios over the levels counted so far, and the range of those that are served."""
+    """The losses of some scenarios over the levels counted so far, and the areas with a loss in each piece."""
 
     def __init__(self, route: _Levels, judge: Judge, scenarios: Scenarios) -> None:
         self._route, self._judge, self._scenarios = route, judge, scenarios
         self.sink_hours, self.sink_energy = np.zeros((2, len(scenarios), len(route.profile.arrays.sinks)))
-        self.first_served = np.full(len(scenarios), len(route.levels))
-        self.stop_served = np.zeros(len(scenarios), dtype=np.int64)
+        self.pieces: list[Pieces] = []
+        self.with_loss: list[Bools] = []
 
     def visit(self, rows: Ints, level: Ints) -> Floats:
         """Shed at one level in each of these scenarios, and count its hours."""
         route = self._route
         lost = route.shed(self._judge, self._scenarios, rows, route.levels[level, None])
-        hours, served = (route.hours_from[level] - route.hours_from[level + 1])[:, None], ~lost.any(axis=1)
+        hours = (route.hours_from[level] - route.hours_from[level + 1])[:, None]
         self.sink_hours[rows] += hours * (lost > 0)
         self.sink_energy[rows] += hours * lost
-        np.minimum.at(self.first_served, rows[served], level[served])
-        np.maximum.at(self.stop_served, rows[served], level[served] + 1)
+        self._record(Pieces(rows, level, level + 1, lost.sum(axis=1), np.zeros(len(rows))), lost)
         return lost
 
     def fill(self, spans: _Spans) -> None:
@@ -148,3 +170,11 @@ class _Totals:
         upper = np.clip((load - low * hours) / (high - low), 0, hours)
         self.sink_hours[spans.scenario] += hours[:, None] * (spans.at_low + spans.at_high > 0)
         self.sink_energy[spans.scenario] += (hours - upper)[:, None] * spans.at_low + upper[:, None] * spans.at_high
+        slope = (spans.at_high - spans.at_low).sum(axis=1) / (high - low)
+        pieces = Pieces(spans.scenario, spans.low + 1, spans.high, spans.at_low.sum(axis=1) - slope * low, slope)
+        self._record(pieces, spans.at_low + spans.at_high)
+
+    def _record(self, pieces: Pieces, lost: Floats) -> None:
+        used = lost.any(axis=1) & (pieces.first < pieces.stop)
+        self.pieces.append(Pieces(*(values[used] for values in vars(pieces).values())))
+        self.with_loss.append(self._route.areas.with_loss(lost[used]))

@@ -1,0 +1,130 @@
+"""Adaptive importance sampling of a rare loss.
+
+A pilot builds a mixture in rounds. Forced sets cover losses that a few failures cause, and fitted tilts those that many
+cause together. Each kind gets the share of the loss that it explains. The system's own probabilities, a ladder of
+blind tilts and each event forced alone always keep a share, for whatever the pilot missed. The pilot's draws are not
+counted, so the estimates are unbiased.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netrely.estimation.mixture import Mixture
+from netrely.estimation.risky_sets import RiskySets, sets_of, shares_of
+from netrely.estimation.streams import Streams
+from netrely.estimation.tilts import fitted, ladder
+from netrely.model.scenarios import Scenarios
+from netrely.protocols.blocks import Blocks, Schedule
+from netrely.protocols.sampling import DEFAULT_SAMPLES, Run, Severity
+from netrely.support.types import Floats
+
+_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 24
+_SETTLED = 3e-4
+"""The pilot ends once two rounds running find new sets with less than this share of the loss."""
+_MOST_SETS, _TILTS = 4_000, 4
+_OWN, _ALONE, _LADDER, _LADDER_IN_PILOT, _LEAST_SHARE = 0.04, 0.03, 0.05, 0.6, 0.04
+_EVEN = 0.1
+"""The part of the forced sets' share that is spread more evenly than their risks are."""
+_CELLS = 2**22
+
+
+@dataclass(frozen=True)
+class _Effort:
+    draws: int
+    shrunk: int
+    pairs: int
+    rounds: int
+
+
+_ON_KERNEL, _ON_SOLVER = _Effort(8192, 384, 50_000, _MOST_ROUNDS), _Effort(768, 32, 3_000, 6)
+
+
+def aimed_blocks(run: Run, severity: Severity, probabilities: Floats | None = None) -> Blocks:
+    """Draws in which a loss is common, weighted by their likelihood ratios.
+
+    Args:
+        run: Its sampling method gives the seed and the number of samples.
+        severity: The loss to aim at. A poor guide costs precision, and never biases a mean.
+        probabilities: By event number, in place of the system's own.
+    """
+    judge, samples = run.judge, run.sampling.most_samples
+    chances = run.system.probabilities("importance sampling") if probabilities is None else probabilities
+    if not ((chances > 0) & (chances < 1)).any():
+        return [Scenarios.from_lists([np.flatnonzero(chances)], weighting="probability")]
+    quick = judge.transport_model and judge.monotone
+    pilot = _Pilot(run, chances, severity, _ON_KERNEL if quick else _ON_SOLVER)
+    if not pilot.saw_loss:  # and so no tolerance may ever be met
+        samples = min(samples, run.sampling.samples or DEFAULT_SAMPLES)
+    return _Aimed(pilot.mixture(_LADDER), Schedule(samples, min(_CELLS // len(chances), 2**13) if quick else 1))
+
+
+@dataclass(frozen=True)
+class _Aimed:
+    mixture: Mixture
+    schedule: Schedule
+
+    def __len__(self) -> int:
+        return len(self.schedule)
+
+    def __getitem__(self, index: int) -> Scenarios:
+        return self.mixture.weighted(self.mixture.draw(_MOST_ROUNDS + index, self.schedule[index][1]))
+
+
+class _Pilot:
+    def __init__(self, run: Run, chances: Floats, severity: Severity, effort: _Effort) -> None:
+        self._chances, self._severity, self._effort, self._monotone = chances, severity, effort, run.judge.monotone
+        self._streams = Streams(run.system, run.sampling.seed, "importance sampling", chances)
+        self._random = self._streams.generator(-1)
+        self._ladder = ladder(self._streams, chances, severity, 4, monotone=self._monotone)
+        self._risky = RiskySets(chances, severity, _MOST_SETS)
+        self._risky.try_small(len(chances), effort.pairs)
+        self._tilts, self._tilt_shares, self._forced_share = np.zeros((0, len(chances))), np.zeros(0), 0.5
+        self.saw_loss, calm = bool(len(self._risky.sets)), 0
+        for turn in range(effort.rounds):
+            run.progress("aiming at the loss", turn / effort.rounds)
+            calm = calm + 1 if self._round(turn) < _SETTLED else 0
+            if calm >= 2 and turn + 1 >= _FEWEST_ROUNDS:
+                break
+
+    def mixture(self, blind: float) -> Mixture:
+        """The mixture so far, with the share `blind` for the ladder."""
+        risky, aimed = self._risky, 1 - _OWN - _ALONE - blind
+        forced = self._forced_share if len(risky.sets) and len(self._tilts) else float(len(risky.sets) > 0)
+        even = np.sqrt(risky.shares)
+        shares = aimed * forced * ((1 - _EVEN) * risky.shares + _EVEN * even / (even.sum() or 1))
+        alone = replace(sets_of(risky.events[:, None]), weights=np.full(len(risky.events), _ALONE / len(risky.events)))
+        rungs = np.arange(1.0, len(self._ladder) + 1) ** 2
+        return Mixture(
+            self._streams,
+            self._chances,
+            np.vstack([self._chances, self._ladder, self._tilts]),
+            np.concatenate([[_OWN], blind * rungs / rungs.sum(), aimed * (1 - forced) * self._tilt_shares]),
+            Scenarios.join([alone, replace(risky.sets, weights=shares)]),
+        )
+
+    def _round(self, turn: int) -> float:
+        """Draw, refit and look for more sets. Returns what the new sets add, as a share of the loss."""
+        mixture, random = self.mixture(_LADDER_IN_PILOT), self._random
+        drawn = mixture.draw(turn, self._effort.draws)
+        losses = self._severity(drawn)
+        lossy = np.flatnonzero(losses.any(axis=1))
+        if not len(lossy):
+            return 0.0
+        drawn, self.saw_loss = drawn.take(lossy), True
+        weights, origins = mixture.weigh(drawn)
+        risks = losses[lossy] * weights[:, None]
+        shares = shares_of(risks)
+        if (unexplained := shares * (1 - origins[:, -1])).any():
+            self._forced_share = min(max(1 - float(unexplained.sum()), _LEAST_SHARE), 1 - _LEAST_SHARE)
+            self._tilts, self._tilt_shares = fitted(
+                drawn, unexplained, self._chances, _TILTS, random, monotone=self._monotone
+            )
+        # The draws that weigh most are the worst covered. Those that hold no known set must hold a new one.
+        heaviest = np.argsort(-shares, kind="stable")[: self._effort.shrunk // 4]
+        new = np.flatnonzero(self._risky.is_new(drawn))
+        new = new[np.argsort(drawn.sizes[new] * random.uniform(0.5, 1.5, len(new)))][: self._effort.shrunk]
+        found = self._risky.shrink(drawn.take(np.union1d(heaviest, new)), random)
+        total = np.maximum(risks.sum(axis=0) / self._effort.draws, found)
+        # Where the tilts explain the loss, more sets make no difference.
+        return float((found[total > 0] / total[total > 0]).max(initial=0)) * (self._forced_share > 0.25)

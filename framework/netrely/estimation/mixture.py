@@ -1,0 +1,104 @@
+"""Importance sampling from a mixture of ways to make failures likelier.
+
+A *tilt* gives every event another probability. A *forced set* makes its events happen, and leaves the others alone.
+A state x drawn from the mixture with shares a(k) gets the weight p(x) / sum of a(k) q(k, x), whichever part drew it, so
+every mean stays unbiased, monotone system or not (Owen and Zhou, 2000).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from netrely.estimation.streams import Streams
+from netrely.model.scenarios import Scenarios
+from netrely.support.types import Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_STRIDE = 2**20
+"""Sample numbers set aside for one part of one block."""
+_PARTS = 64
+_CELLS = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """`tilts` has a row of probabilities for each of `shares`. The shares of the `forced` sets are their weights."""
+
+    streams: Streams
+    chances: Floats
+    tilts: Floats
+    shares: Floats
+    forced: Scenarios
+
+    def draw(self, block: int, count: int) -> Scenarios:
+        """Unweighted draws. Each part gets its share of them to within one, which only lowers the variance."""
+        edges = np.cumsum(np.concatenate([self.shares, self.forced.weights]))
+        points = (np.arange(count) + self.streams.generator(block).random()) * (edges[-1] / count)
+        part, tilts = np.minimum(np.searchsorted(edges, points), len(edges) - 1), len(self.shares)
+        counts = np.bincount(np.minimum(part, tilts), minlength=tilts + 1).tolist()
+        drawn = [
+            self.streams.tilted(chances).scenarios((block * _PARTS + number) * _STRIDE, size)
+            for number, (chances, size) in enumerate(zip([*self.tilts, self.chances], counts, strict=True))
+            if size
+        ]
+        if counts[-1]:
+            rest, sets = drawn.pop(), self.forced.take(part[part >= tilts] - tilts)
+            drawn.append(rest.with_pairs(np.append(rest.owners, sets.owners), np.append(rest.events, sets.events)))
+        return Scenarios.join(drawn)
+
+    def weighted(self, scenarios: Scenarios) -> Scenarios:
+        """These draws with their likelihood ratios."""
+        return replace(scenarios, weights=self.weigh(scenarios)[0], weighting="likelihood")
+
+    def weigh(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
+        """The likelihood ratio of each draw, and the chance that it came from each tilt or (last) from a forced set."""
+        total = self.shares.sum() + self.forced.weights.sum()
+        rows, sets = contained(self.forced, scenarios, len(self.chances))
+        with np.errstate(divide="ignore"):
+            forced = np.log(np.bincount(rows, self._forced_ratios[sets], len(scenarios)))
+            logs = np.column_stack([log_ratios(scenarios, self.chances, self.tilts) + np.log(self.shares), forced])
+        top = logs.max(axis=1, initial=-np.inf)
+        parts = np.exp(logs - top[:, None])
+        return total * np.exp(-top) / parts.sum(axis=1), parts / parts.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def _forced_ratios(self) -> Floats:
+        return self.forced.weights / np.maximum(set_probabilities(self.forced, self.chances), 1e-300)
+
+
+def log_ratios(scenarios: Scenarios, chances: Floats, tilts: Floats) -> Floats:
+    """The logarithm of q(x) / p(x), with a row for each scenario and a column for each tilt."""
+    free = (chances > 0) & (chances < 1)
+    own, tilted = np.where(free, chances, 0.5), np.where(free, tilts, 0.5)
+    spared = np.log1p(-tilted) - np.log1p(-own)
+    return incidence(scenarios, len(chances)) @ (np.log(tilted) - np.log(own) - spared).T + spared.sum(axis=1)
+
+
+def set_probabilities(sets: Scenarios, chances: Floats) -> Floats:
+    """For each set, the probability that all its events happen."""
+    return np.exp(np.bincount(sets.owners, np.log(chances[sets.events]), len(sets)))
+
+
+def incidence(scenarios: Scenarios, width: int) -> csr_array:
+    """A sparse matrix with a row for each scenario, and a one for each of its events."""
+    from scipy.sparse import csr_array
+
+    return csr_array((np.ones(len(scenarios.events)), scenarios.events, scenarios.start), (len(scenarios), width))
+
+
+def contained(sets: Scenarios, scenarios: Scenarios, width: int) -> tuple[Ints, Ints]:
+    """The pairs of a scenario and a set that lies wholly within it."""
+    holds, found = incidence(sets, width).T.tocsr(), [np.zeros((2, 0), np.int64)]
+    work = int(np.diff(holds.indptr)[scenarios.events].sum())
+    for rows in np.array_split(np.arange(len(scenarios)), work // _CELLS + 1) if work else ():
+        shared = (incidence(scenarios.take(rows), width) @ holds).tocoo()
+        whole = shared.data == sets.sizes[shared.col]
+        found.append(np.array([rows[shared.row[whole]], shared.col[whole]]))
+    rows, inner = np.hstack(found)
+    return rows, inner

@@ -1,0 +1,111 @@
+"""Finding the sets of events that a loss owes most to, however unlikely they are.
+
+A set S is judged with nothing else failed, and matters by P(S) times the loss that it adds. Single events and the
+likeliest pairs are tried outright. Larger sets come from draws with many failures, which are then shrunk.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netrely.estimation.mixture import contained, set_probabilities
+from netrely.model.scenarios import Scenarios
+from netrely.protocols.sampling import Severity
+from netrely.support.interrupts import check_interrupt
+from netrely.support.types import Bools, Floats, Ints
+
+_ROUNDING = 1e-9
+
+
+class RiskySets:
+    """The `most` sets that matter most, of those found so far."""
+
+    def __init__(self, chances: Floats, severity: Severity, most: int) -> None:
+        self._chances, self._severity, self._most = chances, severity, most
+        self._free = (chances > 0) & (chances < 1)
+        self.events: Ints = np.flatnonzero(self._free)[np.argsort(-chances[self._free], kind="stable")]
+        """The uncertain events, likeliest first."""
+        self._certain, self.sets = np.flatnonzero(chances == 1), Scenarios.from_lists([])
+        self._intact = severity(Scenarios.from_lists([self._certain]))[0]
+        self.risks: Floats = np.zeros((0, len(self._intact)))
+        """For each set, its probability times what it adds to each column of the severity."""
+
+    @property
+    def shares(self) -> Floats:
+        """Each set's share of the risk of all."""
+        return shares_of(self.risks)
+
+    def try_small(self, singles: int, pairs: int) -> None:
+        """Judge so many of the likeliest single events, and of the likeliest pairs."""
+        events = self.events[:singles]
+        alone = self._added(sets := sets_of(events[:, None]))
+        self._keep(sets, alone)
+        first, second = _likeliest_pairs(self._chances[events], pairs)
+        together = self._added(sets := sets_of(np.sort(np.column_stack([events[first], events[second]]))))
+        self._keep(sets, np.maximum(together - (1 + _ROUNDING) * (alone[first] + alone[second]), 0))
+
+    def is_new(self, scenarios: Scenarios) -> Bools:
+        """Whether each scenario holds none of the sets."""
+        return np.bincount(contained(self.sets, scenarios, len(self._chances))[0], minlength=len(scenarios)) == 0
+
+    def shrink(self, scenarios: Scenarios, random: np.random.Generator) -> Floats:
+        """Drop each event in turn wherever that raises P(S) times the loss, and return the risk of the new sets.
+
+        Half of the scenarios lose their least likely events first, which leads to likely sets. The others go in any
+        order and square the loss, which leads to large losses.
+        """
+        free = self._free[scenarios.events]
+        states = scenarios.with_pairs(scenarios.owners[free], scenarios.events[free])
+        owners, everyone, losses = states.owners, np.arange(len(states)), self._added(states)
+        column, power = np.argmax((losses > 0) * random.random(losses.shape), axis=1), 1 + everyone % 2
+        noise = random.uniform(0.5, 1.5, len(owners))
+        order = np.lexsort((np.where(power[owners] == 1, np.log(self._chances[states.events]), 1) * noise, owners))
+        kept, sizes = np.ones(len(owners), dtype=bool), states.sizes * losses.any(axis=1)
+        for turn in range(sizes.max(initial=0)):
+            rows = np.flatnonzero(sizes > turn)
+            kept[entries := order[states.start[rows] + turn]] = False
+            trial = self._added(states.with_pairs(owners[kept], states.events[kept]).take(rows))
+            needed = losses[rows, column[rows]] * self._chances[states.events[entries]] ** (1 / power[rows])
+            better = trial[np.arange(len(rows)), column[rows]] > needed
+            kept[entries[~better]], losses[rows[better]] = True, trial[better]
+        return self._keep(states.with_pairs(owners[kept], states.events[kept]), losses)
+
+    def _added(self, sets: Scenarios) -> Floats:
+        check_interrupt()
+        if not len(sets):
+            return self.risks[:0]
+        losses = self._severity(sets.forced(down=self._certain) if len(self._certain) else sets)
+        return np.maximum(losses - (1 + _ROUNDING) * self._intact, 0)
+
+    def _keep(self, sets: Scenarios, losses: Floats) -> Floats:
+        lossy, known = np.flatnonzero(losses.any(axis=1) & (sets.sizes > 0)), len(self.sets)
+        sets = replace(sets.take(lossy), event_ids=None)
+        risks = np.vstack([self.risks, losses[lossy] * set_probabilities(sets, self._chances)[:, None]])
+        sets, inverse = Scenarios.join([self.sets, sets]).distinct()
+        risks = risks[np.unique(inverse, return_index=True)[1]]
+        best = np.argsort(-shares_of(risks), kind="stable")[: self._most]
+        self.sets, self.risks = sets.take(best), risks[best]
+        return risks[known:].sum(axis=0)
+
+
+def sets_of(members: Ints) -> Scenarios:
+    """Sets of one size, from a row of events for each."""
+    return Scenarios(np.arange(len(members) + 1) * members.shape[1], members.ravel(), np.ones(len(members)))
+
+
+def shares_of(risks: Floats) -> Floats:
+    """Each row's share of the total, with every column that is not all zero counting alike."""
+    totals = risks.sum(axis=0)
+    return (risks[:, totals > 0] / totals[totals > 0]).sum(axis=1) / max(np.count_nonzero(totals), 1)
+
+
+def _likeliest_pairs(chances: Floats, most: int) -> tuple[Ints, Ints]:
+    """Places in a falling list. The pair (i, j) has about (i + 1) j / 2 others that are at least as likely."""
+    rows = np.arange(len(chances))
+    counts = np.maximum(np.minimum(2 * most // (rows + 1), len(rows) - 1) - rows, 0)
+    first = np.repeat(rows, counts)
+    second = first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts, counts)
+    if len(first) <= most:
+        return first, second
+    best = np.argpartition(-chances[first] * chances[second], most)[:most]
+    return first[best], second[best]

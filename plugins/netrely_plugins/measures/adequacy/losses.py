@@ -1,0 +1,93 @@
+"""What scenarios lose over a profile: in all, by sink, by area and by step."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from netrely.plugin import Bools, Floats, Ints, Network
+
+
+@dataclass(frozen=True, eq=False)
+class Areas:
+    """The sinks that share an `area`, as places in `Arrays.sinks`."""
+
+    names: tuple[str, ...]
+    members: tuple[Ints, ...]
+
+    @classmethod
+    def of(cls, network: Network) -> Self:
+        members: dict[str, list[int]] = {}
+        for place, name in enumerate(network.arrays.sinks.ids):
+            if (area := network[name].get("area")) not in (None, ""):
+                whole = isinstance(area, float) and area.is_integer()
+                members.setdefault(str(int(area) if whole else area), []).append(place)
+        names = tuple(sorted(members))
+        return cls(names, tuple(np.array(members[name]) for name in names))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def sum(self, by_sink: Floats) -> Floats:
+        """Figures by sink, on the last axis, as figures by area."""
+        totals = np.zeros((*by_sink.shape[:-1], len(self)))
+        for area, members in enumerate(self.members):
+            totals[..., area] = by_sink[..., members].sum(axis=-1)
+        return totals
+
+    def with_loss(self, lost: Floats) -> Bools:
+        """A column for the whole system, and then one for each area."""
+        return np.column_stack([lost.any(axis=1), self.sum(lost) > 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """Runs of a route's levels, each in one scenario, along which the shortfall is `base` + `slope` * level."""
+
+    scenario: Ints
+    first: Ints
+    stop: Ints
+    base: Floats
+    slope: Floats
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def moments(self, levels: Floats, weights: Floats, square_weights: Floats) -> Floats:
+        """By level, the weighted sum and sum of squares: first of having a loss, and then of the shortfall."""
+        size, single = len(levels) + 1, self.stop - self.first == 1
+
+        def total(values: Floats) -> Floats:
+            starts, stops = (np.bincount(ends[~single], values[~single], size) for ends in (self.first, self.stop))
+            alone = np.bincount(self.first[single], values[single], size)
+            return (np.cumsum(starts - stops, dtype=float) + alone)[:-1]
+
+        one, two, base, slope = weights[self.scenario], square_weights[self.scenario], self.base, self.slope
+        mean = total(one * base) + levels * total(one * slope)
+        square = total(two * base**2) + levels * (2 * total(two * base * slope) + levels * total(two * slope**2))
+        return np.maximum([total(one), total(two), mean, square], 0) * (total(np.ones(len(one))) > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """For each scenario, held throughout the profile. `hours` and `days` have the columns of `Areas.with_loss`."""
+
+    hours: Floats
+    days: Floats
+    sink_hours: Floats
+    sink_energy: Floats
+    pieces: Pieces | None = None
+
+    def observations(self, areas: Areas) -> dict[str, Floats]:
+        return {
+            "hours": self.hours[:, 0],
+            "days": self.days[:, 0],
+            "energy": self.sink_energy.sum(axis=1),
+            "sink_hours": self.sink_hours,
+            "sink_energy": self.sink_energy,
+            "area_hours": self.hours[:, 1:],
+            "area_days": self.days[:, 1:],
+            "area_energy": areas.sum(self.sink_energy),
+        }

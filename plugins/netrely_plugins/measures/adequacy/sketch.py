@@ -1,0 +1,85 @@
+"""A few steps that stand for a whole profile, as a quick guide to where its losses are."""
+
+import numpy as np
+
+from netrely.plugin import Floats, Ints, Judge, Scenarios, Transport
+from netrely.plugin.measures import Profile
+from netrely_plugins.measures.adequacy.losses import Areas, Losses
+from netrely_plugins.measures.adequacy.route import batches
+
+_FEW_STEPS, _MOST_COLUMNS, _TOP_STEPS = 12, 4, 2
+_LULL = 0.1
+
+
+class Sketch:
+    """Ranks the steps by net load, and lets the hardest of each run of ranks stand for it. Runs grow by `ratio`.
+
+    The peak of each large column of loads, and the worst lull of each large column of supplies, stand for themselves.
+    """
+
+    def __init__(self, judge: Judge, profile: Profile, ratio: float) -> None:
+        self._judge, self._profile, factors = judge, profile, profile.factors
+        net_load = (factors * np.where(profile.is_load, 1, -1) * profile.column_sizes).sum(axis=1)
+        order, edges = np.argsort(-net_load, kind="stable"), [0]
+        while edges[-1] < profile.steps:
+            edges.append(max(edges[-1] + 1, int(edges[-1] * ratio) * (profile.steps > _FEW_STEPS)))
+        first, opens_day = np.array(edges[:-1]), np.zeros(profile.steps)
+        opens_day[np.unique(profile.days[order], return_index=True)[1]] = 1
+        special = self._special(net_load)
+        steps = np.concatenate([order[first], special])
+        rows, inverse = np.unique(factors[steps], axis=0, return_inverse=True)
+        hours = np.append(np.diff(first, append=profile.steps), np.ones(len(special))) * profile.step
+        days = np.append(np.add.reduceat(opens_day, first), np.ones(len(special)))
+        # A step that is there already stands for no more.
+        counted = (np.arange(len(steps)) < len(first)) | ~np.isin(inverse.ravel(), inverse.ravel()[: len(first)])
+        self._hours, self._days = (np.bincount(inverse.ravel(), each * counted) for each in (hours, days))
+        top = len(first) if profile.steps <= _FEW_STEPS else _TOP_STEPS
+        leading = inverse.ravel()[: 1 if profile.scales_all_sinks_alike else top]
+        self._leading = np.union1d(leading, inverse.ravel()[len(first) :]).tolist()
+        self._amounts = [tuple(each[0] for each in profile.amounts(row[None])) for row in rows]
+        intact = Transport.of(judge.system)
+        self._transports = [intact.changed(demand=demand, supply=supply) for demand, supply in self._amounts]
+
+    def severity(self, scenarios: Scenarios, *, relaxed: bool = False) -> Floats:
+        """Roughly the hours with a loss and the energy lost. If `relaxed`, those of the transport model."""
+        totals, rows = np.zeros((len(scenarios), 2)), np.arange(len(scenarios))
+        for steps in (self._leading, sorted(set(range(len(self._hours))) - set(self._leading))):
+            for step in steps if len(rows) else ():
+                shortfall = self._shortfall(scenarios, step, relaxed)
+                totals[rows] += self._hours[step] * np.column_stack([shortfall > 0, shortfall])
+            rows = np.flatnonzero(totals[:, 0])
+            scenarios = scenarios.take(rows) if steps is self._leading else scenarios
+        return totals
+
+    def losses(self, scenarios: Scenarios, areas: Areas) -> Losses:
+        """Roughly what a route would find, and rather more."""
+        hours, days = np.zeros((2, len(scenarios), 1 + len(areas)))
+        sink_hours, sink_energy = np.zeros((2, len(scenarios), len(self._profile.arrays.sinks)))
+        for step, amounts in enumerate(self._amounts):
+            if len(rows := np.flatnonzero(self._shortfall(scenarios, step, False))):
+                lost = self._judge.shed(scenarios.take(rows), *amounts)
+                hours[rows] += self._hours[step] * areas.with_loss(lost)
+                days[rows] += self._days[step] * areas.with_loss(lost)
+                sink_hours[rows] += self._hours[step] * (lost > 0)
+                sink_energy[rows] += self._hours[step] * lost
+        return Losses(hours, days, sink_hours, sink_energy)
+
+    def _shortfall(self, scenarios: Scenarios, step: int, relaxed: bool) -> Floats:
+        if not self._amounts[step][0].any():
+            return np.zeros(len(scenarios))
+        if relaxed or self._judge.transport_model:
+            return self._transports[step].shortfall(scenarios)
+        parts = batches(len(scenarios), self._profile.arrays.node_count)
+        return np.concatenate([self._judge.loss(scenarios.take(p), *self._amounts[step]).shortfall for p in parts])
+
+    def _special(self, net_load: Floats) -> Ints:
+        profile, steps = self._profile, []
+        largest = np.argsort(-profile.column_sizes, kind="stable")
+        for column in largest[profile.is_load[largest]][: 2 * _MOST_COLUMNS]:
+            steps.append(np.lexsort((net_load, profile.factors[:, column]))[-1])
+        for column in largest[~profile.is_load[largest]][:_MOST_COLUMNS]:
+            factors = profile.factors[:, column]
+            steps.append(np.argmax(np.where(factors <= np.quantile(factors, _LULL), net_load, -np.inf)))
+        if not self._judge.transport_model:  # a light load can be hard to serve too
+            steps.append(np.argmin(net_load))
+        return np.array(steps, dtype=np.int64)
