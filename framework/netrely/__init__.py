@@ -17,7 +17,10 @@ from netrely.model.system import System
 from netrely.registry import register_plugin
 from netrely.report import write_report
 from netrely.results.adequacy import AdequacyResult, OutageResult
+from netrely.results.availability import AvailabilityResult
 from netrely.results.base import Result, load_result
+from netrely.results.chronological import ChronologicalResult
+from netrely.results.credit import CapacityCreditResult
 from netrely.results.design import Comparison, Design, DesignPoint, DesignResult
 from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
@@ -37,6 +40,9 @@ from netrely.tables import (
 
 __all__ = [
     "AdequacyResult",
+    "AvailabilityResult",
+    "CapacityCreditResult",
+    "ChronologicalResult",
     "Comparison",
     "Design",
     "DesignPoint",

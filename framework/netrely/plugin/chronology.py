@@ -1,5 +1,45 @@
-"""Reliability in time: models with up and down times, and what chronological runs work with."""
+"""Reliability in time: models with up and down times, stores and their dispatch, and the results."""
 
-from netrely.model.timing import Process, TimedModel, mean_stay
+from netrely.estimation.ratios import ratio
+from netrely.model.processes import EventProcess, event_processes
+from netrely.model.storage import StorageDispatch, Stores, Turns
+from netrely.model.timing import LOG_ODDS, Process, TimedModel, mean_stay, tabulate
+from netrely.results.availability import AvailabilityResult
+from netrely.results.chronological import (
+    AreaChronology,
+    ChronologicalResult,
+    History,
+    HistoryLoss,
+    LossQuantile,
+    SinkChronology,
+    Spell,
+    WeatherYear,
+)
+from netrely.results.credit import CapacityCreditResult, CreditTrial
+from netrely.tables.table import Row
 
-__all__ = ["Process", "TimedModel", "mean_stay"]
+__all__ = [
+    "LOG_ODDS",
+    "AreaChronology",
+    "AvailabilityResult",
+    "CapacityCreditResult",
+    "ChronologicalResult",
+    "CreditTrial",
+    "EventProcess",
+    "History",
+    "HistoryLoss",
+    "LossQuantile",
+    "Process",
+    "Row",
+    "SinkChronology",
+    "Spell",
+    "StorageDispatch",
+    "Stores",
+    "TimedModel",
+    "Turns",
+    "WeatherYear",
+    "event_processes",
+    "mean_stay",
+    "ratio",
+    "tabulate",
+]
