@@ -63,6 +63,8 @@ def netrely_measures() -> list[Provider]:
             "lifetime": "Lifetime",
             "adequacy": "Adequacy",
             "n-1": "SingleOutages",
+            "chronological": "Chronological",
+            "availability": "Availability",
         },
     )
 

@@ -1,9 +1,20 @@
 """Measures: what is asked of a system."""
 
 from netrely_plugins.measures.adequacy import Adequacy
+from netrely_plugins.measures.availability import Availability
+from netrely_plugins.measures.chronological import Chronological, LongestFirst
 from netrely_plugins.measures.importance import Importance
 from netrely_plugins.measures.lifetime import Lifetime
 from netrely_plugins.measures.outages import SingleOutages
 from netrely_plugins.measures.reliability import Reliability
 
-__all__ = ["Adequacy", "Importance", "Lifetime", "Reliability", "SingleOutages"]
+__all__ = [
+    "Adequacy",
+    "Availability",
+    "Chronological",
+    "Importance",
+    "Lifetime",
+    "LongestFirst",
+    "Reliability",
+    "SingleOutages",
+]

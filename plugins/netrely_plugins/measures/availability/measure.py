@@ -1,0 +1,174 @@
+"""How much of the time a repairable system works, how often it fails, and how much it delivers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from netrely.plugin import (
+    Answer,
+    Estimate,
+    FixedScenarios,
+    InputError,
+    Judge,
+    Measure,
+    MonteCarlo,
+    Run,
+    Scenarios,
+    Tally,
+    listing,
+)
+from netrely.plugin.chronology import AvailabilityResult, Stores, ratio
+from netrely_plugins.measures.availability.derivative import exact_frequency
+from netrely_plugins.measures.availability.moves import Moves
+
+_PLAIN_SAMPLES = 1_000_000
+
+
+class Availability(Measure[AvailabilityResult]):
+    """The long run at the nodes' own demands and supplies, with the frequency and the length of failures.
+
+    A tolerance applies to `availability`, and a relative one to `unavailability` and `frequency`.
+
+    Args:
+        time_unit: The unit of the models' times, for labels only.
+    """
+
+    time_unit: str | None = None
+
+    def compute(self, run: Run) -> AvailabilityResult:
+        if isinstance(run.sampling, FixedScenarios):
+            raise InputError("given scenarios have no rates of failure or repair", "Use monte-carlo or exact sampling.")
+        moves, demand = Moves.of(run.system, only_repairs=run.judge.monotone), run.system.network.demand
+        if stores := Stores.of(run.system.network).ids:
+            run.notices.append(
+                f"The long run leaves these stores out: {listing(stores)}. Use the chronological measure."
+            )
+        answer = run.sampling.answer(run)
+        is_exact = bool(answer and answer.exact and run.judge.monotone)
+        frequency = exact_frequency(run, moves.levels, answer) if answer and is_exact else None
+        if answer and frequency is not None:
+            return self._from_exact(run, answer, frequency)
+        # Rates count in units of the fastest, which keeps them of a size with the flag that they are added to.
+        fastest = float(moves.rate.max(initial=0)) or 1.0
+        tally = _tally(run, partial(_observe, moves, fastest), "frequency and the production availability")
+        works, fails = _sides(answer) if answer else (tally.proportion("works"), tally.proportion("fails"))
+        found = _times(_recovery(tally, float(moves.rate.sum()) / fastest), fastest)
+        down = ratio(tally, ("fails", "recovery", "fails and recovery"))
+        return AvailabilityResult(
+            availability=works,
+            unavailability=fails,
+            frequency=found,
+            mean_up_time=_quotient(works, found),
+            mean_down_time=_times(down, 1 / fastest) if down else _quotient(fails, found),
+            production_availability=_delivered(_shortfall(tally, demand), demand),
+            units=self._units,
+            samples=tally.samples,
+            exact=tally.exact,
+        )
+
+    def _from_exact(self, run: Run, answer: Answer, frequency: float) -> AvailabilityResult:
+        demand, shortfall, samples = run.system.network.demand, answer.shortfall, answer.samples
+        (works, fails), found, exact = _sides(answer), Estimate.exactly(frequency), True
+        if shortfall is None:
+            tally = _tally(run, _observe_shortfall, "production availability")
+            shortfall, samples, exact = _shortfall(tally, demand), tally.samples, tally.exact
+        return AvailabilityResult(
+            availability=works,
+            unavailability=fails,
+            frequency=found,
+            mean_up_time=_quotient(works, found),
+            mean_down_time=_quotient(fails, found),
+            production_availability=_delivered(shortfall, demand),
+            units=self._units,
+            samples=samples,
+            exact=exact,
+        )
+
+    @property
+    def _units(self) -> dict[str, str]:
+        unit = self.time_unit or "unit of time"
+        times = f"{unit}s" if self.time_unit and not unit.endswith("s") else self.time_unit or "units of time"
+        return {
+            "availability": "share of time",
+            "unavailability": "share of time",
+            "frequency": f"failures per {unit.removesuffix('s')}",
+            "mean_up_time": times,
+            "mean_down_time": times,
+            "production_availability": "share of demand",
+        }
+
+
+def _tally(run: Run, observe: Callable[[Judge, Scenarios], Tally], figures: str) -> Tally:
+    """The tally of the method's scenarios, or of plain samples if it has none to give."""
+    try:
+        run.sampling.blocks(run.judge)
+    except InputError:
+        if run.sampling.plain:
+            raise
+        plain = MonteCarlo(samples=run.sampling.samples or _PLAIN_SAMPLES, seed=run.sampling.seed)
+        run.notices.append(f"This method cannot give the {figures} here, so plain samples do.")
+        run = replace(run, sampling=plain)
+    return run.accumulate(observe, lambda tally: tally.half_width("fails"), _risks)
+
+
+def _observe(moves: Moves, unit: float, judge: Judge, scenarios: Scenarios) -> Tally:
+    verdicts, recovery = judge.assess(scenarios), np.zeros(len(scenarios))
+    works, fails = verdicts.works, ~verdicts.works
+    recovery[fails] = moves.recovery(judge, scenarios.take(fails)) / unit
+    observed: dict[str, Any] = {
+        "works": works,
+        "fails": fails,
+        "recovery": recovery,
+        "fails and recovery": fails + recovery,
+    }
+    return Tally.of(scenarios, **observed, **({} if verdicts.shortfall is None else {"shortfall": verdicts.shortfall}))
+
+
+def _observe_shortfall(judge: Judge, scenarios: Scenarios) -> Tally:
+    verdicts = judge.assess(scenarios)
+    shortfall = {} if verdicts.shortfall is None else {"shortfall": verdicts.shortfall}
+    return Tally.of(scenarios, fails=~verdicts.works, **shortfall)
+
+
+def _risks(tally: Tally) -> list[Estimate]:
+    if tally.exact:
+        return []
+    return [tally.proportion("fails"), *([_recovery(tally, math.inf)] if "recovery" in tally.totals else [])]
+
+
+def _recovery(tally: Tally, total_rate: float) -> Estimate:
+    """Few of a large system's moves are open at once, so the sum of all their rates would be far too high a ceiling."""
+    return tally.mean("recovery", ceiling=min(total_rate, 10 * max(float(tally.totals["recovery"][3]), 1.0)))
+
+
+def _shortfall(tally: Tally, demand: float) -> Estimate | None:
+    return tally.mean("shortfall", ceiling=demand) if "shortfall" in tally.totals else None
+
+
+def _sides(answer: Answer) -> tuple[Estimate, Estimate]:
+    return answer.reliability or _rest(answer.unreliability), answer.unreliability
+
+
+def _delivered(lost: Estimate | None, whole: float) -> Estimate | None:
+    return lost and _rest(_times(lost, 1 / whole))
+
+
+def _rest(share: Estimate) -> Estimate:
+    return Estimate(value=1 - share.value, low=1 - share.high, high=1 - share.low)
+
+
+def _times(estimate: Estimate, factor: float) -> Estimate:
+    return Estimate(**{key: number * factor for key, number in estimate})
+
+
+def _quotient(share: Estimate, frequency: Estimate) -> Estimate | None:
+    """The mean length of the spells that take this share of the time. Its ends take both estimates at their worst."""
+    if not share.value:
+        return None
+    pairs = (share.value, frequency.value), (share.low, frequency.high), (share.high, frequency.low)
+    value, low, high = (time / rate if rate else math.inf for time, rate in pairs)
+    return Estimate(value=value, low=low, high=high)

@@ -1,0 +1,21 @@
+"""The built-in dispatch of stores."""
+
+import numpy as np
+
+from netrely.plugin import Floats, Ints
+from netrely.plugin.chronology import StorageDispatch, Stores, Turns
+
+
+class LongestFirst(StorageDispatch):
+    """The stores that could last longest give first, and those that could last least take first. None holds back."""
+
+    def discharge(self, stores: Stores, steps: Ints, held: Floats, shortfall: Floats) -> Turns:
+        return Turns(-held * endurance(stores))
+
+    def charge(self, stores: Stores, steps: Ints, held: Floats) -> Turns:
+        return Turns(held * endurance(stores))
+
+
+def endurance(stores: Stores) -> Floats:
+    """For each store, the hours that a unit of its energy lasts at full power."""
+    return stores.discharge_efficiency / np.maximum(stores.power, 1e-100)

@@ -1,0 +1,189 @@
+"""What the network can do at some moments: their shortfalls, and what stores can give and take in turn.
+
+In the transport model, what a store can give is the fall in the shortfall when it is offered, and what it can take is
+its demand less the rise. The two cannot meet: a store that gives is on the short side of a minimum cut, and one that
+takes is on the other. Under any other model the shortfall is convex and piecewise linear in a store's power, and flat
+beyond what it can usefully give, or below what it can take. The secant method finds that edge in a few steps.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Ints, Judge, Scenarios, SolverError
+from netrely.plugin.chronology import Stores
+from netrely.plugin.measures import Profile
+from netrely_plugins.measures.chronological.route import Losses, parts
+from netrely_plugins.measures.chronological.timeline import Stretches
+
+_SOLVER_TOLERANCE = 1e-7
+_MOST_SECANTS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Some moments, with their stretches, and the share that each store is left."""
+
+    moments: Ints
+    stretches: Ints
+    left: Floats
+
+    def __len__(self) -> int:
+        return len(self.moments)
+
+    def take(self, rows: Ints | Bools | slice) -> "Moments":
+        return Moments(self.moments[rows], self.stretches[rows], self.left[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """Flows at moments of these histories. Equal steps of the profile have one number in `kinds`.
+
+    Powers have a row for each moment and a column for each store.
+    """
+
+    judge: Judge
+    profile: Profile
+    kinds: Ints
+    stores: Stores
+    histories: Stretches
+
+    def shortfall(self, at: Moments, given: Floats | None = None, taken: Floats | None = None) -> Floats:
+        """The shortfall at each moment, when the stores offer `given` and demand `taken`."""
+        firsts, kinds = self._distinct(at, given, taken)
+        shortfall = np.empty(len(firsts))
+        for part in parts(len(firsts), self.profile.arrays.node_count):
+            shortfall[part] = self.judge.loss(*self._case(at, firsts[part], given, taken)).shortfall
+        return shortfall[kinds]
+
+    def losses(self, at: Moments, given: Floats | None = None) -> Iterator[Losses]:
+        """What each sink loses."""
+        for part in parts(len(at), self.profile.arrays.node_count):
+            some, offered = at.take(part), None if given is None else given[part]
+            firsts, kinds = self._distinct(some, offered, None)
+            yield Losses(some.moments, kinds, self.judge.shed(*self._case(some, firsts, offered, None)))
+
+    def discharge(self, at: Moments, shortfall: Floats, order: Ints, limits: Floats) -> tuple[Floats, Floats]:
+        """What each store gives in its turn, and the shortfall that remains."""
+        given, remaining, open_ = np.zeros(limits.shape), shortfall.copy(), np.ones(len(at), dtype=bool)
+        if self.judge.transport_model and len(self.stores) > 1:  # most often the network is not in the way
+            guess = _in_turn(shortfall, order, limits)
+            rest = self.shortfall(at, guess)
+            open_ = rest > (shortfall - guess.sum(axis=1)) + SERVED_TOLERANCE * shortfall
+            given[~open_], remaining[~open_] = guess[~open_], rest[~open_]
+        for store in order.T:
+            rows = np.flatnonzero(open_ & (remaining > 0) & (limits[np.arange(len(at)), store] > 0))
+            store, before, some = store[rows], remaining[rows], at.take(rows)
+            limit, trial = limits[rows, store], _Trial(self, some, store, given[rows], None)
+            remaining[rows] = after = np.minimum(trial.shortfall(limit), before)
+            if self.judge.transport_model:
+                given[rows, store] = np.minimum(before - after, limit)
+            else:
+                given[rows, store] = self._edge(trial, np.zeros(len(rows)), before, limit, after)
+        return given, remaining
+
+    def charge(self, at: Moments, shortfall: Floats, order: Ints, limits: Floats) -> Floats:
+        """What each store takes in its turn, given the shortfall that there is without any."""
+        rise = np.maximum(self.shortfall(at, None, limits) - shortfall, 0)
+        if self.judge.transport_model and len(self.stores) == 1:
+            return _cleaned(limits - rise[:, None], limits)
+        taken = np.where(rise[:, None] > 0, 0.0, limits)
+        for store in order.T:
+            rows = np.flatnonzero((rise > 0) & (limits[np.arange(len(at)), store] > 0))
+            store, before = store[rows], shortfall[rows]
+            limit, trial = limits[rows, store], _Trial(self, at.take(rows), store, None, taken[rows])
+            after = np.maximum(trial.shortfall(limit), before)
+            if self.judge.transport_model:
+                taken[rows, store] = _cleaned(limit - (after - before), limit)
+            else:
+                taken[rows, store] = self._edge(trial, limit, after, np.zeros(len(rows)), before)
+        return taken
+
+    def clash(self, at: Moments, given: Floats, taken: Floats, remaining: Floats) -> Bools:
+        """Where charging would undo some of what other stores give, as it can outside the transport model."""
+        clashes = np.zeros(len(at), dtype=bool)
+        if not self.judge.transport_model:
+            rows = np.flatnonzero(given.any(axis=1) & taken.any(axis=1))
+            clashes[rows] = self.shortfall(at.take(rows), given[rows], taken[rows]) > remaining[rows] + self._slack
+        return clashes
+
+    @property
+    def _slack(self) -> float:
+        return _SOLVER_TOLERANCE * float(self.profile.arrays.demand.max())
+
+    def _edge(self, trial: "_Trial", steep: Floats, high: Floats, flat: Floats, level: Floats) -> Floats:
+        """The power nearest to `steep`, where the shortfall is `high`, at which it is down to its `level` at `flat`."""
+        edge, rows = steep.copy(), np.flatnonzero(high > level + self._slack)
+        steep, flat, excess = steep.copy(), flat.copy(), high - level
+        # The first guess stays short of a slope of 1, since the secant needs two points on the slope.
+        guess = steep + np.sign(flat - steep) * np.minimum(excess, abs(flat - steep)) / 2
+        has_secant = np.zeros(len(edge), dtype=bool)
+        for _ in range(_MOST_SECANTS):
+            if not len(rows):
+                return edge
+            edge[rows] = power = guess[rows]
+            rest = trial.take(rows).shortfall(power) - level[rows]
+            # A secant of a convex function never overshoots, so one that reaches the level has found the edge.
+            is_flat = rest <= self._slack
+            done = is_flat & (has_secant[rows] | (abs(power - steep[rows]) <= self._slack))
+            share = rest / np.maximum(excess[rows] - rest, 1e-300)
+            reach = np.minimum(abs(power - steep[rows]) * np.minimum(share, 1e30), abs(flat[rows] - power))
+            guess[rows] = np.where(is_flat, (steep[rows] + power) / 2, power + np.sign(flat[rows] - power) * reach)
+            sloped = rows[~is_flat]
+            steep[sloped], excess[sloped], has_secant[sloped] = power[~is_flat], rest[~is_flat], True
+            rows = rows[~done]
+        raise SolverError("the power of a store was not found: the evaluator's shortfall is not convex in it")
+
+    def _distinct(self, at: Moments, *powers: Floats | None) -> tuple[Ints, Ints]:
+        from netrely_plugins.measures.chronological.screen_kernel import distinct
+
+        figures = [self.kinds[at.moments % self.profile.steps], *(power for power in powers if power is not None)]
+        words = np.ascontiguousarray(np.column_stack(figures), dtype=float).view(np.uint64)
+        return distinct(self.histories.start, self.histories.events, at.stretches, words)
+
+    def _case(
+        self, at: Moments, rows: Ints, given: Floats | None, taken: Floats | None
+    ) -> tuple[Scenarios, Floats, Floats]:
+        demand, supply = self.profile.amounts(self.profile.factors[at.moments[rows] % self.profile.steps])
+        if taken is not None:
+            demand[:, self.stores.nodes] += taken[rows]
+        if given is not None:
+            supply, left = np.array(np.broadcast_to(supply, demand.shape)), at.left[rows]
+            supply[:, self.stores.nodes] += given[rows] / np.where(left > 0, left, 1)  # the judge derates it again
+        return self.histories.scenarios.take(at.stretches[rows]), demand, supply
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """One `store` at each moment whose power is to be found, beside what the others already give or else take."""
+
+    flows: Flows
+    at: Moments
+    store: Ints
+    given: Floats | None
+    taken: Floats | None
+
+    def take(self, rows: Ints) -> "_Trial":
+        given, taken = (None if power is None else power[rows] for power in (self.given, self.taken))
+        return _Trial(self.flows, self.at.take(rows), self.store[rows], given, taken)
+
+    def shortfall(self, power: Floats) -> Floats:
+        own = np.zeros(self.at.left.shape)
+        own[np.arange(len(own)), self.store] = power
+        return self.flows.shortfall(
+            self.at, *(None if rest is None else rest + own for rest in (self.given, self.taken))
+        )
+
+
+def _in_turn(amounts: Floats, order: Ints, limits: Floats) -> Floats:
+    """Each row's amount, shared out in its order."""
+    ordered, shared = np.take_along_axis(limits, order, axis=1), np.empty(limits.shape)
+    before = np.cumsum(ordered, axis=1) - ordered
+    np.put_along_axis(shared, order, np.clip(amounts[:, None] - before, 0, ordered), axis=1)
+    return shared
+
+
+def _cleaned(power: Floats, limit: Floats) -> Floats:
+    """A difference of shortfalls, without the dust of its rounding."""
+    return np.where(power > SERVED_TOLERANCE * limit, power, 0.0)

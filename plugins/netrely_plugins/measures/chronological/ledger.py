@@ -1,0 +1,81 @@
+"""From the losses of histories to totals that merge, in memory that does not grow with their number."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from netrely.plugin import Floats, Ints, Network, Tally
+from netrely.plugin.chronology import HistoryLoss
+from netrely.plugin.measures import Profile
+from netrely_plugins.measures.chronological.route import Losses
+from netrely_plugins.measures.chronological.spread import Histogram
+
+_WORST = 5
+DURATION = ("hours", "events", "hours and events")
+"""The observations from which `ratio` gives the mean length of an event."""
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """The columns of `tally` are the system, the sinks and the areas. `steps` has the power lost in each step."""
+
+    tally: Tally
+    steps: Tally
+    hours: Histogram
+    energy: Histogram
+    worst: tuple[HistoryLoss, ...]
+    years: dict[int, Tally]
+
+    def __add__(self, other: Self) -> "Totals":
+        worst = sorted(self.worst + other.worst, key=lambda loss: (-loss.energy, loss.history))[:_WORST]
+        both = {year: tally + other.years[year] for year, tally in self.years.items() if year in other.years}
+        sums = self.tally + other.tally, self.steps + other.steps, self.hours + other.hours, self.energy + other.energy
+        return Totals(*sums, tuple(worst), self.years | other.years | both)
+
+
+class Ledger:
+    """Counts the losses of a network's histories, over profiles with the steps of this one."""
+
+    def __init__(self, network: Network, profile: Profile) -> None:
+        sinks = network.arrays.sinks
+        named = [_area(network[name].get("area")) for name in sinks.ids]
+        self.areas = {name: np.flatnonzero([own == name for own in named]) for name in sorted(set(named) - {""})}
+        """The positions of each area's sinks."""
+        self._area = np.full(len(sinks), -1)
+        for column, members in enumerate(self.areas.values(), start=1 + len(sinks)):
+            self._area[members] = column
+        self._days, self._step = profile.days, profile.step
+
+    def count(self, histories: int, losses: Iterable[Losses]) -> tuple[Floats, Floats]:
+        """For each history and column, its hours, energy, events and days; and the rows of a tally for each step."""
+        from netrely_plugins.measures.chronological.ledger_kernel import record
+
+        shape = histories, 1 + len(self._area) + len(self.areas)
+        counts, last, by_step = np.zeros((*shape, 4)), np.full(shape, -1, np.int32), np.zeros((4, len(self._days)))
+        for part in losses:
+            lost = np.ascontiguousarray(part.lost, dtype=float)
+            record(part.moments, part.rows, lost, self._area, self._days, counts, last, by_step)
+        counts[..., :2] *= self._step
+        return counts, by_step
+
+    def totals(self, year: int, histories: Ints, losses: Iterable[Losses]) -> Totals:
+        """The totals of the histories with these numbers."""
+        counts, by_step = self.count(len(histories), losses)
+        hours, energy, events, days = np.moveaxis(counts, 2, 0)
+        observed = dict(zip(DURATION, (hours, events, hours + events), strict=True))
+        tally = Tally.of_arrays(**observed, energy=energy, days=days)
+        hours, energy = hours[:, 0], energy[:, 0]
+        worst = tuple(
+            HistoryLoss(history=histories[row] + 1, hours=hours[row], energy=energy[row])
+            for row in np.argsort(-energy, kind="stable")[:_WORST]
+            if energy[row]
+        )
+        steps = Tally("count", tally.samples, tally.weight, {"power": by_step})
+        own = Tally.of_arrays(hours=hours, energy=energy)
+        return Totals(tally, steps, Histogram.of(hours), Histogram.of(energy), worst, {year: own})
+
+
+def _area(value: object) -> str:
+    return "" if value is None else str(int(value) if isinstance(value, float) and value.is_integer() else value)

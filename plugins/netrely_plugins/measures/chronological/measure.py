@@ -1,0 +1,76 @@
+"""Loss of load over a profile, step after step."""
+
+from functools import partial
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from netrely.plugin import Count, Estimate, Measure, Run, limits, sink_priorities
+from netrely.plugin.chronology import ChronologicalResult
+from netrely_plugins.measures.chronological.indices import indices, mean_loss
+from netrely_plugins.measures.chronological.ledger import Ledger, Totals
+from netrely_plugins.measures.chronological.options import HistoryOptions
+from netrely_plugins.measures.chronological.replay import replay
+from netrely_plugins.measures.chronological.simulation import HistoryBlocks, Simulation, prepare
+
+_FEW_LOSSES = 30
+
+
+class Chronological(Measure[ChronologicalResult], HistoryOptions):
+    """Adequacy in time, with repair and storage: also how often load is lost, and for how long.
+
+    A sample is one pass through the profile. A tolerance applies to `lole_hours`, and a relative one to `eens` too.
+
+    Args:
+        replay: The number of a history to keep in the result, counted from 1, or "worst".
+    """
+
+    replay: Annotated[Count, Field(le=limits.SAMPLES)] | Literal["worst"] | None = None
+
+    def compute(self, run: Run) -> ChronologicalResult:
+        years, planned = prepare(run, self)
+        profiles, network = list(years.values()), run.system.network
+        simulation = Simulation.of(run.judge, self, profiles, planned, run.sampling.seed)
+        run.notices += simulation.timeline.notices
+        if network.arrays.has_lower_bounds:
+            run.notices.append("A loss is a shortfall, so minimum flows and supplies play no part in these histories.")
+        if np.ptp(sink_priorities(network)) and not run.judge.transport_model:
+            run.notices.append("Each step sheds the least load in all, even where a sink of higher priority bears it.")
+        ledger, blocks, hours = Ledger(network, profiles[0]), simulation.blocks(run.sampling), profiles[0].hours
+        energy = max(profile.sink_energy.sum() for profile in profiles)
+
+        def risks(totals: Totals) -> tuple[Estimate, Estimate]:
+            return mean_loss(totals.tally, "hours", hours), mean_loss(totals.tally, "energy", energy)
+
+        task = partial(_run_block, simulation, ledger, blocks)
+        totals = run.fold(task, len(blocks), lambda totals: risks(totals)[0].half_width, risks)
+        if (losing := round(totals.tally.totals["hours"][2, 0])) < _FEW_LOSSES and run.system.models:
+            run.notices.append(f"Only {losing} of the histories had a loss. More samples will narrow the intervals.")
+        number = (totals.worst[0].history if totals.worst else 1) if self.replay == "worst" else self.replay
+        return ChronologicalResult(
+            **indices(totals, ledger, years),
+            units=self._units(f"in {hours:,} h"),
+            history=replay(simulation, self.storage_dispatch, number, list(years)) if number else None,
+            exact=False,
+        )
+
+    def _units(self, period: str) -> dict[str, str]:
+        return {
+            "lolp": "share of hours",
+            "lole_hours": f"hours {period}",
+            "lole_days": f"days {period}",
+            "eens": f"{f'{self.power_unit}h' if self.power_unit else 'demand-unit hours'} {period}",
+            "eens_share": "share of the energy demanded",
+            "lolf": f"events {period}",
+            "duration": "hours an event",
+            "any_loss": f"probability {period}",
+        }
+
+
+def _run_block(simulation: Simulation, ledger: Ledger, blocks: HistoryBlocks, index: int) -> Totals:
+    first, *others = (
+        ledger.totals(year, histories, simulation.losses(year, histories))
+        for year, histories in enumerate(blocks[index])
+    )
+    return sum(others, first)

@@ -1,0 +1,119 @@
+"""The route for any network and evaluator.
+
+Stores play no part while they are full and nothing is short. So the moments that are short without them are found
+first. Then all the histories advance side by side, each to its next such moment, or by one step while a store has room.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from netrely.plugin import Floats, Ints, Judge, PluginError, check_interrupt
+from netrely.plugin.chronology import StorageDispatch, Stores, Turns
+from netrely.plugin.measures import Profile
+from netrely_plugins.measures.chronological.flows import Flows, Moments
+from netrely_plugins.measures.chronological.route import Losses, Route
+from netrely_plugins.measures.chronological.screen import Screen
+from netrely_plugins.measures.chronological.timeline import Stretches
+
+Watch = Callable[[Ints, Floats], None]
+"""Told of some moments, and of what the stores hold after each."""
+
+
+class NetworkRoute(Route):
+    """Judges every moment that at most `boxes` boxes of steps cannot clear."""
+
+    def __init__(self, judge: Judge, profile: Profile, stores: Stores, dispatch: StorageDispatch, boxes: int) -> None:
+        self._profile, self._stores, self._dispatch = profile, stores, dispatch
+        self._screen = Screen(judge, profile, boxes)
+        seen: dict[bytes, int] = {}
+        self._kinds = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in profile.factors])
+        events = judge.system.events
+        store = np.full(events.component_count, -1)
+        store[stores.nodes] = np.arange(len(stores))
+        hits = np.flatnonzero(store[events.members.events] >= 0)
+        owners, self._effect = events.members.owners[hits], np.zeros(len(events), dtype=np.int64)
+        touching, rows = np.unique(owners, return_inverse=True)
+        self._effect[touching] = 1 + np.arange(len(touching))
+        self._shares = np.ones((1 + len(touching), len(stores)))
+        """For each event's row in `_effect`, the share that it leaves each store."""
+        self._shares[1 + rows, store[events.members.events[hits]]] = events.share[owners]
+
+    def losses(self, judge: Judge, stretches: Stretches, watch: Watch | None = None) -> Iterator[Losses]:
+        flows = Flows(judge, self._profile, self._kinds, self._stores, stretches)
+        moments = self._screen.doubtful(judge, stretches)
+        doubtful = Moments(moments, stretches.at(moments), np.ones((len(moments), 0)))
+        if not len(self._stores):
+            return flows.losses(doubtful)
+        shortfall = flows.shortfall(doubtful)
+        lasting, given = self._advance(flows, moments[shortfall > 0], shortfall[shortfall > 0], watch)
+        return flows.losses(self._locate(stretches, lasting), given)
+
+    def _advance(self, flows: Flows, short: Ints, shortfall: Floats, watch: Watch | None) -> tuple[Ints, Floats]:
+        """The moments that stay short in spite of the stores, in order, and what the stores give in them."""
+        stores, histories = self._stores, flows.histories
+        short, shortfall = np.append(short, histories.histories * histories.steps), np.append(shortfall, 0.0)
+        now = np.arange(histories.histories) * histories.steps
+        ends, coming = now + histories.steps, np.searchsorted(short, now)
+        held = np.tile(stores.energy * stores.initial_charge, (len(now), 1))
+        lasting, given = [now[:0]], [held[:0]]
+        while True:
+            check_interrupt()
+            now = np.where(((held < stores.energy) & (stores.charge_power > 0)).any(axis=1), now, short[coming])
+            if not (going := now < ends).all():
+                now, ends, coming, held = now[going], ends[going], coming[going], held[going]
+            if not len(now):
+                order = np.argsort(moments := np.concatenate(lasting))
+                return moments[order], np.concatenate(given)[order]
+            is_short = short[coming] == now
+            held, gave, remaining = self._step(flows, self._locate(histories, now), held, shortfall[coming] * is_short)
+            lasting.append(now[remaining > 0])
+            given.append(gave[remaining > 0])
+            if watch:
+                watch(now, held)
+            now, coming = now + 1, coming + is_short
+
+    def _step(self, flows: Flows, at: Moments, held: Floats, shortfall: Floats) -> tuple[Floats, Floats, Floats]:
+        """What the stores hold after one step, what they gave in it, and the shortfall that remained."""
+        from netrely_plugins.measures.chronological.copper_kernel import FULL
+
+        stores, hours, steps = self._stores, self._profile.step, at.moments % self._profile.steps
+        given, taken, remaining = np.zeros(held.shape), np.zeros(held.shape), shortfall.copy()
+        limits = np.minimum(stores.power * at.left, held * stores.discharge_efficiency / hours)
+        if len(rows := np.flatnonzero((shortfall > 0) & limits.any(axis=1))):
+            turns = self._dispatch.discharge(stores, steps[rows], held[rows], shortfall[rows])
+            order, limits = self._checked(turns, limits[rows])
+            given[rows], remaining[rows] = flows.discharge(at.take(rows), shortfall[rows], order, limits)
+        room = (stores.energy - held) / stores.charge_efficiency / hours
+        limits = np.where(given > 0, 0.0, np.minimum(stores.charge_power * at.left, room))
+        if len(rows := np.flatnonzero(limits.any(axis=1))):
+            order, limits = self._checked(self._dispatch.charge(stores, steps[rows], held[rows]), limits[rows])
+            taken[rows] = flows.charge(at.take(rows), shortfall[rows], order, limits)
+            taken[flows.clash(at, given, taken, remaining)] = 0
+        held = held + hours * (taken * stores.charge_efficiency - given / stores.discharge_efficiency)
+        return (
+            np.where((taken > 0) & (held >= stores.energy * FULL), stores.energy, np.maximum(held, 0)),
+            given,
+            remaining,
+        )
+
+    def _checked(self, turns: Turns, limits: Floats) -> tuple[Ints, Floats]:
+        """The stores of each row in their order, and the most that each may exchange."""
+        try:
+            rank, power = (np.broadcast_to(np.asarray(part, float), limits.shape) for part in (turns.rank, turns.power))
+            if np.isnan(rank).any() or not (power >= 0).all():
+                raise ValueError("not a number")
+        except (AttributeError, TypeError, ValueError):
+            problem = "must return Turns, with a rank and a power of 0 or more for each row and store"
+            raise PluginError(f"the storage dispatch {self._dispatch!r} {problem}") from None
+        alone = limits.shape[1] == 1
+        order = np.zeros(limits.shape, np.int64) if alone else np.argsort(rank, axis=1, kind="stable")
+        return order, np.minimum(limits, power)
+
+    def _locate(self, histories: Stretches, moments: Ints) -> Moments:
+        stretches, left = histories.at(moments), np.ones((len(moments), len(self._stores)))
+        scenarios = histories.scenarios.take(stretches)
+        effects = self._effect[scenarios.events]
+        if len(hits := np.flatnonzero(effects)):
+            np.minimum.at(left, scenarios.owners[hits], self._shares[effects[hits]])
+        return Moments(moments, stretches, left)

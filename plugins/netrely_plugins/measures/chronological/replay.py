@@ -1,0 +1,65 @@
+"""One history again, with all that happened in it."""
+
+import numpy as np
+
+from netrely.plugin import Floats, Ints, System
+from netrely.plugin.chronology import History, Spell, StorageDispatch, Stores
+from netrely.plugin.evaluators import derated
+from netrely.plugin.measures import Profile
+from netrely_plugins.measures.chronological.network import NetworkRoute
+from netrely_plugins.measures.chronological.route import parts, total_demand
+from netrely_plugins.measures.chronological.simulation import Simulation
+from netrely_plugins.measures.chronological.timeline import Stretches
+
+_BOXES = 21
+
+
+def replay(simulation: Simulation, dispatch: StorageDispatch, number: int, years: list[str]) -> History:
+    """The history with this number, counted from 1."""
+    judge, year = simulation.judge, (number - 1) % len(years)
+    profile, stores = simulation.profiles[year], Stores.of(judge.system.network)
+    history = simulation.timeline.draw(np.array([number - 1]))
+    stored = np.tile(stores.energy * stores.initial_charge, (profile.steps + 1, 1))
+    latest, shortfall = np.zeros(profile.steps + 1, dtype=np.int64), np.zeros(profile.steps)
+
+    def watch(moments: Ints, held: Floats) -> None:
+        stored[moments + 1], latest[moments + 1] = held, moments + 1
+
+    for part in NetworkRoute(judge, profile, stores, dispatch, _BOXES).losses(judge, history, watch):
+        shortfall[part.moments] = part.lost.sum(axis=1)[part.rows]
+    return History(
+        number=number,
+        weather_year=years[year] if len(years) > 1 else None,
+        step=profile.step,
+        demand=total_demand(profile).tolist(),
+        supply=_supply(judge.system, profile, history).tolist(),
+        shortfall=shortfall.tolist(),
+        stored=dict(zip(stores.ids, stored[np.maximum.accumulate(latest)].T.tolist(), strict=True)),
+        outages=_spells(judge.system, history, profile.step),
+    )
+
+
+def _supply(system: System, profile: Profile, history: Stretches) -> Floats:
+    steps, supply = np.arange(profile.steps), np.empty(profile.steps)
+    for part in parts(profile.steps, len(system.events)):
+        left = system.events.shares(history.scenarios.take(history.at(steps[part])))
+        offered = profile.amounts(profile.factors[part])[1]
+        supply[part] = derated(offered, left[:, : profile.arrays.node_count]).sum(axis=1)
+    return supply
+
+
+def _spells(system: System, history: Stretches, step: float) -> tuple[Spell, ...]:
+    events, order = system.events, np.argsort(history.events, kind="stable")
+    event, stretch = history.events[order], history.scenarios.owners[order]
+    breaks = (np.diff(event, prepend=-1, append=-1) != 0) | (np.diff(stretch, prepend=-1, append=-1) != 1)
+    firsts, lasts = np.flatnonzero(breaks[:-1]), np.flatnonzero(breaks[1:])
+    spells = [
+        Spell(
+            id=events.ids[own if own < events.first_state else events.members[own][0]],
+            start=history.bounds[first] * step,
+            end=history.bounds[last + 1] * step,
+            share=events.share[own],
+        )
+        for own, first, last in zip(event[firsts].tolist(), stretch[firsts], stretch[lasts], strict=True)
+    ]
+    return tuple(sorted(spells, key=lambda spell: (spell.start, spell.id)))

@@ -1,0 +1,54 @@
+"""What the routes from histories to their losses share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from netrely.plugin import Floats, Ints, Judge, check_interrupt
+from netrely.plugin.measures import Profile
+from netrely_plugins.measures.chronological.timeline import Stretches
+
+_CELLS = 2**17
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """At each of the `moments`, the power that the sinks lose is the row `rows` of `lost`."""
+
+    moments: Ints
+    rows: Ints
+    lost: Floats
+
+
+class Route(ABC):
+    """A way to find the losses of histories over one profile. It pickles, and threads may share it."""
+
+    @abstractmethod
+    def losses(self, judge: Judge, stretches: Stretches) -> Iterator[Losses]:
+        """All the moments with a loss, and maybe some without, in order and in parts of bounded size."""
+
+
+def parts(count: int, width: int) -> Iterator[slice]:
+    """Slices of so many rows, each small enough for a matrix of this width."""
+    size = max(_CELLS // width, 1)
+    for first in range(0, count, size):
+        check_interrupt()
+        yield slice(first, first + size)
+
+
+def with_constant(factors: Floats) -> Floats:
+    """A profile's factors with a last column of ones, for the nodes whose column is -1."""
+    return np.column_stack([factors, np.ones(len(factors))])
+
+
+def step_totals(profile: Profile, columns: Ints, amounts: Floats) -> Floats:
+    """For each step, the sum of the nodes' amounts, each scaled by its column."""
+    width = profile.factors.shape[1] + 1
+    return (with_constant(profile.factors) * np.bincount(columns % width, amounts, width)).sum(axis=1)
+
+
+def total_demand(profile: Profile) -> Floats:
+    """The demand of each step."""
+    return step_totals(profile, profile.demand_column, profile.arrays.demand)
