@@ -1,6 +1,7 @@
 """Counter-based random streams: a draw is a hash of its stream's key and its position, so there is no state."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,20 @@ BLOCK = 1024
 """Scenarios that share one stream for each event. Changing it would change every sampled result."""
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_BATCH = 1024
+_DOUBT = 1e-6  # ten times the error of an estimated gap
+_LOG_2 = math.log(2)
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+class _Batch(NamedTuple):
+    """Draws made ahead: those of the event at `indices[i]` run from `ends[i]` to `ends[i + 1]`."""
+
+    indices: Ints
+    ends: Ints
+    counters: Ints
+    spacings: Floats
+    gaps: Ints
 
 
 @lean_kernel
@@ -33,6 +48,44 @@ def _stream(key: np.uint64, block: int) -> np.uint64:
 
 
 @lean_kernel
+def _gap(counter: np.uint64, spacing: float) -> int:
+    """How many scenarios an event skips before its next failure."""
+    return int(min(math.log(_uniform(counter)) * spacing, BLOCK))
+
+
+@lean_kernel
+def _estimate_gaps(counters: Ints, spacings: Floats, gaps: Ints, count: int) -> None:
+    """`_gap` for many draws, or -1 where it is in doubt. This logarithm is good to 1e-10 of itself, and vectorises."""
+    for draw in range(count):
+        bits = np.float64(_uniform(counters[draw])).view(np.int64)
+        exponent = (bits - _ROOT_HALF) >> 52
+        mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+        s = (mantissa - 1) / (mantissa + 1)
+        z = s * s
+        series = 2 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7 + z * (2 / 9 + z * (2 / 11)))))
+        gap = min((exponent * _LOG_2 + s * series) * spacings[draw], BLOCK + 0.5)
+        low, high = np.int32(gap - _DOUBT), np.int32(gap + _DOUBT)
+        gaps[draw] = low if low == high else -1
+
+
+@lean_kernel
+def _draw_ahead(keys: Ints, spacing: Floats, quiet: Floats, block: int, index: int, batch: _Batch) -> tuple[int, int]:
+    """Fill the batch with the gaps that the events from `index` on may need. Returns the next index, and how many."""
+    count, draws = 0, 0
+    while index < len(keys) and draws < _BATCH:
+        counter = _stream(keys[index], block)
+        if _uniform(counter) >= quiet[index]:
+            for step in range(int(min(3 + 1.1 * BLOCK / abs(spacing[index]), BLOCK))):
+                batch.counters[np.uint64(draws)] = counter + np.uint64(step) * _GOLDEN
+                batch.spacings[np.uint64(draws)] = spacing[index]
+                draws += 1
+            batch.indices[count], batch.ends[count + 1] = index, draws
+            count += 1
+        index += 1
+    _estimate_gaps(batch.counters, batch.spacings, batch.gaps, draws)
+    return index, count
+
+
 def draw_failures(
     keys: Ints,
     events: Ints,
@@ -49,25 +102,44 @@ def draw_failures(
     Each event skips geometrically from one failure to the next: `spacing` is 1 / log(1 - p). `quiet` is the chance
     that it has none in a block, which spares most logarithms where failures are rare.
     """
+    indices, ends, counters = np.zeros((3, _BATCH + BLOCK), np.uint64)
+    batch = _Batch(indices, ends, counters, np.empty(len(counters)), np.empty(len(counters), np.int64))
+    return _draw(keys, events, spacing, quiet, block, start, out, pairs, fill, batch)
+
+
+@lean_kernel
+def _draw(
+    keys: Ints,
+    events: Ints,
+    spacing: Floats,
+    quiet: Floats,
+    block: int,
+    start: Ints,
+    out: Ints,
+    pairs: Ints,
+    fill: Ints,
+    batch: _Batch,
+) -> bool:
     total, used = len(start) - 1, 0
     for first in range(0, total, BLOCK):
-        length, found = min(BLOCK, total - first), 0
+        length, found, index = min(BLOCK, total - first), 0, 0
         for scenario in range(length):
             fill[scenario] = 0
-        for index in range(len(keys)):
-            if found + BLOCK > len(pairs):
-                return False
-            counter = _stream(keys[index], block + first // BLOCK)
-            uniform = _uniform(counter)
-            if uniform < quiet[index]:
-                continue
-            scenario = int(min(math.log(uniform) * spacing[index], BLOCK))
-            while scenario < length:
-                pairs[found] = np.int64(events[index]) * BLOCK + scenario
-                fill[scenario] += 1
-                found += 1
-                counter += _GOLDEN
-                scenario += 1 + int(min(math.log(_uniform(counter)) * spacing[index], BLOCK))
+        while index < len(keys):
+            index, count = _draw_ahead(keys, spacing, quiet, block + first // BLOCK, index, batch)
+            for turn in range(count):
+                if found + BLOCK > len(pairs):
+                    return False
+                draw, last, scenario = batch.ends[turn], batch.ends[turn + 1], -1
+                counter, event = batch.counters[draw], np.int64(events[batch.indices[turn]])
+                while True:
+                    gap = batch.gaps[draw] if draw < last else -1
+                    scenario += 1 + (gap if gap >= 0 else _gap(counter, batch.spacings[batch.ends[turn]]))
+                    if scenario >= length:
+                        break
+                    pairs[np.uint64(found)] = event * BLOCK + scenario
+                    fill[np.uint64(scenario)] += 1
+                    found, draw, counter = found + 1, draw + np.uint64(1), counter + _GOLDEN
         if used + found > len(out):
             return False
         for scenario in range(length):
@@ -75,7 +147,7 @@ def draw_failures(
             used, fill[scenario] = used + fill[scenario], used
         for position in range(found):
             scenario = pairs[position] & (BLOCK - 1)
-            out[fill[scenario]] = pairs[position] // BLOCK
+            out[np.uint64(fill[scenario])] = pairs[position] // BLOCK
             fill[scenario] += 1
     start[total] = used
     return True

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from netrely import limits
-from netrely.flow.graph import Graph, build_graph, offered, quanta_per_unit, wanted
+from netrely.flow.graph import GraphBuilder, offered, quanta_per_unit, wanted
 from netrely.model.arrays import SERVED_TOLERANCE, Arrays
 from netrely.model.events import derated, members_by_event, shares_left
 from netrely.model.scenarios import Scenarios
@@ -21,13 +20,12 @@ from netrely.support.errors import InputError
 from netrely.support.types import Bools, Floats, Ints
 
 if TYPE_CHECKING:
-    from netrely.flow.kernel import Base, Workspace
+    from netrely.flow.contingencies import Contingencies
+    from netrely.flow.engine import Engine
 
-# The shares of each source's spare supply that the base flow may use, stage by stage. Holding it back leaves surplus
-# near every failure, which keeps repairs short. (Holding back capacity too makes them longer.)
-_STAGES = (0.1, 0.5, 1.0)
 _FINEST_MINIMUM = 1e-7
 _CUT_BUFFER = 2**20
+_AMOUNTS = {"supply", "demand", "capacity", "reverse_capacity"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +73,8 @@ class Transport:
         self._system = system
         self._total = math.fsum(arrays.demand.tolist())
         self._scale = quanta_per_unit(self._total)
-        self._states: dict[str, tuple[Graph, Base]] = {}
-        self._local = threading.local()
+        self._engines: dict[str, Engine] = {}
+        self._contingencies: Contingencies | None = None
 
     @classmethod
     def of(cls, system: System) -> Transport:
@@ -92,7 +90,10 @@ class Transport:
 
     def changed(self, **values: Floats) -> Transport:
         """The model with other arrays for `supply`, `demand`, `capacity` or `reverse_capacity`."""
-        return Transport(replace(self.arrays, **values), self.causes, self.shares, self._system)  # type: ignore[arg-type]
+        other = Transport(replace(self.arrays, **values), self.causes, self.shares, self._system)  # type: ignore[arg-type]
+        if values.keys() <= _AMOUNTS:
+            other._builder = self._builder
+        return other
 
     @cached_property
     def lenient(self) -> Transport:
@@ -101,12 +102,9 @@ class Transport:
 
     def shortfall(self, scenarios: Scenarios, *, tolerant: bool = True) -> Floats:
         """Total demand less the most that can be delivered. If `tolerant`, zero where every sink counts as served."""
-        from netrely.flow.kernel import shortfalls
-
-        scenarios, out = self._own(scenarios), np.empty(len(scenarios))
-        shortfalls(*self._state("contracted", scenarios), scenarios.start, scenarios.events, 1 / self._scale, out)
-        close = np.flatnonzero((out > 0) & (out <= 2 * SERVED_TOLERANCE * self._total))
-        if tolerant and len(close):
+        scenarios = self._own(scenarios)
+        out = self._engine("contracted", scenarios).prepared(scenarios).shortfall(scenarios, 1 / self._scale)
+        if tolerant and len(close := np.flatnonzero((out > 0) & (out <= 2 * SERVED_TOLERANCE * self._total))):
             out[close[self.lenient.shortfall(scenarios.take(close), tolerant=False) == 0]] = 0
         return out
 
@@ -137,13 +135,36 @@ class Transport:
         search = most_violated_cuts if merged else violated_cuts
 
         scenarios = self._own(scenarios)
-        state, count = self._state("whole", scenarios), self.arrays.node_count
+        engine, count = self._engine("whole", scenarios), self.arrays.node_count
+        # The most violated cut is the same from any flow. The others are not.
+        prepared = engine.prepared(scenarios) if merged else engine.plain
         size, first = min(_CUT_BUFFER, len(scenarios) * count) + 2 * count, 0
+        most = min(size, len(scenarios)) if merged else size
         while first < len(scenarios):
-            owners, start, nodes = np.empty(size, np.int64), np.zeros(size + 1, np.int64), np.empty(size, np.int32)
+            owners, start, nodes = np.empty(most, np.int64), np.zeros(most + 1, np.int64), np.empty(size, np.int32)
+            state = prepared.graph, prepared.repairs, prepared.work
             done, found = search(*state, scenarios.start[first:], scenarios.events, owners, start, nodes)
             yield Cuts(owners[:found] + first, start[: found + 1], nodes[: start[found]])
             first += done
+
+    def withstands(self, scenarios: Scenarios, events: Ints, allowed: float = 0.0) -> Bools:
+        """Whether each scenario can take each of some further events. Far quicker than judging every pair.
+
+        Args:
+            scenarios: What has happened already.
+            events: The numbers of the events to add, one at a time.
+            allowed: The largest shortfall that will do. There is no tolerance.
+
+        Returns:
+            A row for each scenario and a column for each event: whether the shortfall is at most `allowed`.
+        """
+        from netrely.flow.contingencies import Contingencies
+
+        scenarios, further = self._own(scenarios), Scenarios(np.array([0, len(events)]), np.array(events), np.ones(1))
+        engine, last = self._engine("contracted", scenarios, further), self._contingencies
+        if last is None or not np.array_equal(last.events, further.events):
+            last = self._contingencies = Contingencies(engine.knowing(further.events), further.events)
+        return last.withstood(scenarios, math.floor(max(min(allowed * self._scale, 2.0**61), -1)))
 
     def _solve(
         self, scenarios: Scenarios, demand: Floats | None, supply: Floats | None, order: Ints | None
@@ -160,7 +181,8 @@ class Transport:
         if self.shares.any():
             supply = derated(supply, self.left(scenarios)[:, :nodes])
         given, asked = offered(supply, scale), wanted(demand, scale)
-        state = self._state("whole" if order is None else "empty", scenarios)
+        plain = self._engine("whole" if order is None else "empty", scenarios).plain
+        state = plain.graph, plain.work
         turns = np.require(np.arange(nodes) if order is None else order, np.uint32, ("C", "W"))
         if not np.array_equal(np.sort(turns), np.arange(nodes)):
             raise ValueError("the order must hold each node number once")
@@ -197,41 +219,22 @@ class Transport:
             raise ValueError("give amounts of 0 or more for each node, in one row or in one for each scenario")
         return rows
 
-    def _state(
-        self, form: Literal["contracted", "whole", "empty"], scenarios: Scenarios
-    ) -> tuple[Graph, Base, Workspace]:
-        from netrely.flow.kernel import workspace
+    @cached_property
+    def _builder(self) -> GraphBuilder:
+        return GraphBuilder(self.arrays, self.causes, self.shares)
 
+    def _engine(self, form: Literal["contracted", "whole", "empty"], *scenarios: Scenarios) -> Engine:
         # The kernel does not check its indices.
-        if scenarios.events.view(np.uint32).max(initial=0) >= len(self.arrays.ids) + len(self.causes):
+        known = len(self.arrays.ids) + len(self.causes)
+        if any(each.events.view(np.uint32).max(initial=0) >= known for each in scenarios):
             raise InputError("a scenario holds an event that this system lacks", "Use scenarios made for this system.")
-        if form not in self._states:
-            graph = build_graph(self.arrays, self.causes, self.shares, self._scale, contract=form == "contracted")
-            self._states[form] = graph, _base_flow(graph, () if form == "empty" else _STAGES)
-        graph, base = self._states[form]
-        held = self._local.__dict__
-        if form not in held:
-            held[form] = graph, base, workspace(graph, base)
-        return held[form]
+        if form not in self._engines:
+            from netrely.flow.base_flow import with_base_flow
+            from netrely.flow.engine import Engine
 
-
-def _base_flow(graph: Graph, stages: Sequence[float]) -> Base:
-    from netrely.flow.kernel import Base, balance
-
-    supply, excess = np.zeros((2, len(graph.first_arc) - 1), np.int64)
-    np.add.at(supply, graph.home, graph.supply)
-    np.subtract.at(excess, graph.home, graph.demand)
-    needed = min(1.0, graph.demand.sum(dtype=float) / max(supply.sum(dtype=float), 1.0))
-    room, released = graph.limit.copy(), np.zeros_like(supply)
-    for share in stages:
-        offer = (
-            np.minimum((supply * (1 - (1 - needed) * (1 - share))).astype(np.int64), supply) if share < 1 else supply
-        )
-        excess += offer - released
-        released = offer
-        balance(graph, room, excess)
-    excess += supply - released
-    return Base(room, excess, np.flatnonzero(excess < 0).astype(np.uint32))
+            graph = self._builder.build(self.arrays, self._scale, contract=form == "contracted")
+            self._engines.setdefault(form, Engine(graph if form == "empty" else with_base_flow(graph)))
+        return self._engines[form]
 
 
 def _check_spread(arrays: Arrays) -> None:
