@@ -1,7 +1,7 @@
 """Counter-based random streams: a draw is a hash of its stream's key and its position, so there is no state."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ BLOCK = 1024
 """Scenarios that share one stream for each event. Changing it would change every sampled result."""
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_ZERO: Any = np.int64(0)  # a literal 0 would make numba compile a function that it is passed to twice
 _BATCH = 1024
 _DOUBT = 1e-6  # ten times the error of an estimated gap
 _LOG_2 = math.log(2)
@@ -71,7 +72,7 @@ def _estimate_gaps(counters: Ints, spacings: Floats, gaps: Ints, count: int) -> 
 @lean_kernel
 def _draw_ahead(keys: Ints, spacing: Floats, quiet: Floats, block: int, index: int, batch: _Batch) -> tuple[int, int]:
     """Fill the batch with the gaps that the events from `index` on may need. Returns the next index, and how many."""
-    count, draws = 0, 0
+    count, draws = 0, _ZERO
     while index < len(keys) and draws < _BATCH:
         counter = _stream(keys[index], block)
         if _uniform(counter) >= quiet[index]:
@@ -122,7 +123,7 @@ def _draw(
 ) -> bool:
     total, used = len(start) - 1, 0
     for first in range(0, total, BLOCK):
-        length, found, index = min(BLOCK, total - first), 0, 0
+        length, found, index = min(BLOCK, total - first), 0, _ZERO
         for scenario in range(length):
             fill[scenario] = 0
         while index < len(keys):

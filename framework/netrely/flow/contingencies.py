@@ -63,9 +63,9 @@ class Contingencies:
     def withstood(self, scenarios: Scenarios, allowed: int) -> Bools:
         """For each scenario and event, whether the two together are short by at most `allowed` quanta."""
         prepared, out = self._prepared, np.empty((len(scenarios), len(self.events)), dtype=bool)
-        graph, given = prepared.graph, (scenarios.start, scenarios.events, self.events, allowed)
-        scratch = graph.base.copy(), np.empty(len(graph.base), np.uint32)
-        _withstood(graph, prepared.repairs, prepared.work, self._needs, *scratch, *given, out)
+        state = prepared.graph, prepared.repairs, prepared.work
+        saved, touched = prepared.graph.base.copy(), np.empty(len(prepared.graph.base), np.uint32)
+        _withstood(*state, self._needs, saved, touched, scenarios.start, scenarios.events, self.events, allowed, out)
         return out
 
 

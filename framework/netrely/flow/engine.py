@@ -54,7 +54,8 @@ class Prepared:
         return self._local.memo
 
     def shortfall(self, scenarios: Scenarios, unit: float) -> Floats:
-        start, events, rows, out = scenarios.start, scenarios.events, np.arange(len(scenarios)), np.empty(len(scenarios))
+        start, events, out = scenarios.start, scenarios.events, np.empty(len(scenarios))
+        rows: Ints = np.arange(len(scenarios))
         for claims in self.claims:
             rows = settle(claims, start, events, rows, unit, out)
         shortfalls(self.graph, self.repairs, self.work, self.memo, start, events, rows, unit, out)
@@ -111,7 +112,8 @@ def _useful_claims(tried: Sequence[Prepared], sample: Scenarios) -> tuple[Claims
     """The table that settles the most of the sample, then that which settles the most of the rest, and so on."""
     tables = [claims for each in tried if (claims := claims_of(each.graph, each.repairs))]
     useful: list[Claims] = []
-    rows, out = np.arange(len(sample)), np.empty(len(sample))
+    rows: Ints = np.arange(len(sample))
+    out = np.empty(len(sample))
     while tables:
         left = [settle(claims, sample.start, sample.events, rows.copy(), 1.0, out) for claims in tables]
         best = int(np.argmin([len(each) for each in left]))

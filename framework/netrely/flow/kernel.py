@@ -20,6 +20,7 @@ from netrely.flow.repair import (
     repair_kernel,
     restore,
     strike,
+    unsigned,
 )
 from netrely.support.types import Bools, Floats, Ints
 
@@ -65,7 +66,7 @@ def learn(graph: FlowGraph, work: Workspace, wanted: Bools, repairs: Repairs) ->
     state, used = work.state, 0
     for event in range(len(wanted)):
         if wanted[event]:
-            repairs.lost[event], moved = strike(graph, work, event), 0
+            repairs.lost[event], moved = strike(graph, work, unsigned(event)), 0
             for position in range(work.counters[NOTED]):
                 moved = min(moved - min(state[work.noted[position]], 0), 1 << 61)
             repairs.moved[event] = moved
@@ -102,7 +103,7 @@ def deliveries(
     topology, limits, state = graph.topology, graph.limits, work.state
     for scenario in range(len(shortfall)):
         for entry in range(start[scenario], start[scenario + 1]):
-            strike(graph, work, events[entry])
+            strike(graph, work, unsigned(events[entry]))
         offered, wanted, total = supply[scenario % len(supply)], demand[scenario % len(demand)], 0
         for node in range(len(order)):
             level = node_level(topology, state, node)
@@ -144,7 +145,14 @@ def _upstream(topology: Topology, work: Workspace, needy: int, out: Ints) -> int
 
 @repair_kernel
 def violated_cuts(
-    graph: FlowGraph, repairs: Repairs, work: Workspace, start: Ints, events: Ints, owners: Ints, ends: Ints, nodes: Ints
+    graph: FlowGraph,
+    repairs: Repairs,
+    work: Workspace,
+    start: Ints,
+    events: Ints,
+    owners: Ints,
+    ends: Ints,
+    nodes: Ints,
 ) -> tuple[int, int]:
     """List sets of nodes that cannot cover their demand: cut `i` is of scenario `owners[i]` and ends at `ends[i + 1]`.
 
@@ -188,7 +196,14 @@ def _sort(values: Ints, first: int, last: int) -> None:
 
 @repair_kernel
 def most_violated_cuts(
-    graph: FlowGraph, repairs: Repairs, work: Workspace, start: Ints, events: Ints, owners: Ints, ends: Ints, nodes: Ints
+    graph: FlowGraph,
+    repairs: Repairs,
+    work: Workspace,
+    start: Ints,
+    events: Ints,
+    owners: Ints,
+    ends: Ints,
+    nodes: Ints,
 ) -> tuple[int, int]:
     """Like `violated_cuts`, with one set for each scenario that is short: one that lacks its whole shortfall."""
     topology, cuts, count = graph.topology, 0, len(work.seen)
@@ -206,9 +221,9 @@ def most_violated_cuts(
                         size += 1
             work.counters[STARVING] = size
             if 32 * size > count:  # a pass over all nodes is then quicker than sorting
-                for node in range(count):
-                    nodes[end] = node
-                    end += work.seen[node] == STARVED
+                for vertex in range(count):
+                    nodes[end] = vertex
+                    end += work.seen[vertex] == STARVED
             else:
                 for place in range(size):
                     nodes[end + place] = work.queue[place]

@@ -138,7 +138,7 @@ def fail(graph: FlowGraph, repairs: Repairs, work: Workspace, events: Ints, firs
     """Let `events[first:last]` happen, with their remembered repairs, and return the demand that goes down."""
     topology, state, lost, moved = graph.topology, work.state, 0, 0
     for entry in range(unsigned(first), unsigned(last)):
-        event = np.uint32(events[entry])
+        event = unsigned(events[entry])
         low, high = repairs.first[event], repairs.first[event + unsigned(1)]
         written, noted = unsigned(work.counters[WRITTEN]), unsigned(work.counters[NOTED])
         usable = (high > low) & (written + high - low <= unsigned(len(state)))
