@@ -11,6 +11,7 @@ from netrely import limits
 from netrely.model import selectors
 from netrely.model.arrays import Arrays
 from netrely.model.components import Component, Edge, Node
+from netrely.model.notices import still_true
 from netrely.model.selectors import Select
 from netrely.support.errors import InputError, expect, suggest
 from netrely.support.frozen import FrozenMap
@@ -21,6 +22,7 @@ class Network:
     """Nodes and edges, with ids from one namespace.
 
     `notices` say what an importer dropped, assumed or converted, and `inputs` holds the hash of each file read.
+    A notice about components goes once they are removed, or the values that it speaks of are overwritten.
     `series` holds the time series that came with the network, as columns of factors with a row each `series_step`
     hours. They are its profile where a study names none.
 
@@ -55,7 +57,7 @@ class Network:
                 expect(component, kind, f"Give the nodes and then the edges, each written like {example}.")
         object.__setattr__(self, "nodes", nodes)
         object.__setattr__(self, "edges", _named(nodes, edges))
-        object.__setattr__(self, "notices", tuple(notices))
+        object.__setattr__(self, "notices", still_true(notices, self._by_id, self.edges))
         object.__setattr__(self, "inputs", FrozenMap(inputs or {}))
         object.__setattr__(self, "series", FrozenMap(series or {}))
         object.__setattr__(self, "series_step", series_step)

@@ -2,6 +2,7 @@
 
 from netrely.model.components import Component, Edge, Node
 from netrely.model.network import Network
+from netrely.model.notices import Notice
 from netrely.protocols.importer import Importer
 from netrely.support.files import read_bytes, read_text
 from netrely.tables import Table, TableSource, network_from_tables, read_table
@@ -12,6 +13,7 @@ __all__ = [
     "Importer",
     "Network",
     "Node",
+    "Notice",
     "Table",
     "TableSource",
     "network_from_tables",

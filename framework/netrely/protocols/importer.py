@@ -8,7 +8,7 @@ from netrely.support.options import Plugin
 
 
 class Importer(Plugin):
-    """Reads networks. `source` is a `pathlib.Path` or any object in memory."""
+    """Reads networks. `source` is the `pathlib.Path` of a file or a folder, or any object in memory."""
 
     plugin_kind: ClassVar[str] = "importer"
 
@@ -19,6 +19,9 @@ class Importer(Plugin):
     @abstractmethod
     def read(self, source: object) -> Network:
         """The network, with a notice for all that was dropped, assumed or converted.
+
+        Make a notice about components a `netrely.plugin.importers.Notice`, so that it goes when they are changed.
+        The reader of a folder puts the hash of each file that it read in the network's `inputs`.
 
         Raise `InputError` for anything that could change the answer and is not understood. Never run the file.
         """
