@@ -14,6 +14,7 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from netrely import inspect
 from netrely.plugin import InputError
 from netrely_plugins.importers import Matpower
 
@@ -255,3 +256,37 @@ def test_faults_reported_against_other_readers():
         found = {f"counts.{kind}": network.counts[kind] for kind in ("bus", "branch")}
         found |= {"demand": network.demand, "max_served": nx.maximum_flow_value(graph, "s", "t")}
         assert found == pytest.approx(check["expect"]), check["run"]
+
+
+@pytest.mark.parametrize(
+    ("limits", "expected"),
+    [
+        ((-360, 360), (None, None)),
+        ((0, 0), (None, None)),
+        ((-30, 20), (-30, 20)),
+        ((0, 20), (0, 20)),
+        ((-400, 5), (None, 5)),
+    ],
+)
+def test_angle_limits_are_those_that_matpower_enforces(read, limits, expected):
+    edge = read(branch=[[*branch(1, 2, 50)[:11], *limits]])["branch:1"]
+    assert (edge.get("min_angle"), edge.get("max_angle")) == expected
+
+
+def test_angle_limits_bind_under_dc_flow_but_version_1_has_none(read):
+    limited = [[*branch(1, 2, 50)[:11], -1, 1]]
+    assert inspect(read(branch=limited), evaluator="dc-flow").max_served == pytest.approx(math.radians(1) / 0.1 * 100)
+    assert read("mpc.version = '1';", branch=limited)["branch:1"].get("max_angle") is None
+
+
+@pytest.mark.parametrize("names", ["{'Mill 1'; 'Dam'}", "{'Mill 1' 'CT' 'Oil'; 'Dam' 'HYDRO' 'Hydro'}"])
+def test_units_keep_their_names(read, names):
+    network = read(f"mpc.gen_name = {names};", gen=[gen(1, 80), gen(2, 5)])
+    assert ([unit.get("name") for unit in network.select(kind="generator")], network.notices) == (["Mill 1", "Dam"], ())
+
+
+def test_the_storage_of_powermodels_is_kept(read):
+    store = read(storage=[[2, 0, 0, 20, 100, 50, 70, 0.8, 0.9, 60, -50, 70, 0.1, 0, 0, 0, 1]])["storage:1"]
+    powers = {"storage_energy": 100, "storage_power": 60, "charge_power": 50, "initial_charge": 0.2}
+    assert store.attributes.items() >= (powers | {"charge_efficiency": 0.8, "discharge_efficiency": 0.9}).items()
+    assert "mpc.storage is left out" in read(storage=[[1, 2]]).notices[0]

@@ -102,6 +102,65 @@ def test_every_kind_of_demand(net):
     assert noticed(network, "Storage", "storage:0")
 
 
+def test_storage_is_kept_and_written_back(net):
+    pp.create_storage(net, 4, 1, 100, soc_percent=60, min_e_mwh=20, min_p_mw=-30, max_p_mw=25, name="Battery")
+    pp.create_storage(net, 4, -4, 8)
+    pp.create_storage(net, 4, 1, math.nan)
+    network = read(net)
+    names = ("name", "storage_energy", "storage_power", "charge_power", "initial_charge")
+    found = [list(map(node.get, names)) for node in network.select(kind="storage")]
+    assert found == [["Battery", 80, 30, 25, 0.5], [None, 8, 4, 4, None]]
+    assert not network["feeder:storage:0"].directed
+    assert noticed(network, "left out", "storage:2")
+    larger = network.with_values({"id": "storage:0"}, storage_energy=180.0, storage_power=50.0)
+    written = read(to_pandapower(larger, net))["storage:0"]
+    assert list(map(written.get, names[1:])) == pytest.approx([180, 50, 25, 0.5])
+
+
+def test_a_slack_generator_is_not_limited_by_its_p_mw(net):
+    pp.create_gen(net, 1, -12, slack=True)
+    pp.create_gen(net, 1, 5, slack=True, max_p_mw=40, controllable=False)
+    assert [read(net)[id].supply for id in ("gen:1", "gen:2")] == [math.inf, 40]
+    assert noticed(read(net), "slack", "unlimited", "gen:1")
+
+
+def test_max_p_mw_counts_only_for_controllable_units(net):
+    pp.create_sgen(net, 4, 5, max_p_mw=100, controllable=False)
+    pp.create_sgen(net, 4, 5, max_p_mw=100, controllable=True)
+    pp.create_gen(net, 1, 6, max_p_mw=100, controllable=False)
+    pp.create_ext_grid(net, 1, max_p_mw=20, controllable=False)
+    ids = ("sgen:1", "sgen:2", "gen:1", "ext_grid:1")
+    assert [read(net)[id].supply for id in ids] == [5, 100, 6, 20]
+    assert noticed(read(net), "all_controllable", "(2)")
+    assert [Pandapower(all_controllable=True).read(net)[id].supply for id in ids] == [100, 100, 100, 20]
+    assert read(to_pandapower(read(net).with_values({"id": "sgen:1"}, supply=8), net))["sgen:1"].supply == 8
+
+
+@pytest.mark.parametrize(("table", "select"), [("line", "line:1"), ("trafo", "trafo:1"), ("trafo3w", "trafo3w:0:*")])
+def test_a_loading_limit_of_zero_is_none(net, table, select):
+    net[table]["max_loading_percent"] = 0.0
+    network = read(net)
+    assert {edge.capacity for edge in network.select(id=select)} == {math.inf}
+    written = read(to_pandapower(network.with_values({"id": select}, capacity=33), net))
+    assert all(edge.capacity == pytest.approx(33) for edge in written.select(id=select))
+
+
+@pytest.mark.parametrize("at_star_point", [False, True])
+def test_three_winding_taps_of_version_2_are_kept(net, at_star_point):
+    net.trafo3w["tap_at_star_point"], net.trafo3w["tap_step_degree"] = at_star_point, 0.0
+    tapped = read(net)
+    net.trafo3w = net.trafo3w.drop(columns=["tap_changer_type", "tap_step_degree"])
+    assert read(net) == tapped
+    net.trafo3w["tap_pos"] = 0
+    assert read(net) != tapped
+
+
+def test_a_notice_about_parallel_circuits_shrinks_with_them(net):
+    net.line.max_i_ka = math.nan
+    network = read(net).with_values({"id": "line:0"}, capacity=5).without(["line:0#2", "line:1"])
+    assert "With no rating, these branches are unlimited (1): line:0#3." in network.notices
+
+
 def test_dc_lines_run_one_way(net):
     pp.create_dcline(net, 0, 2, 5, 1, 0, 1, 1, max_p_mw=30)
     pp.create_dcline(net, 0, 2, -5, 0, 0, 1, 1)

@@ -1,13 +1,14 @@
-"""What the power-grid importers share: buses, the units that hang on them, and notices that count."""
+"""What the power-grid importers share: buses, the units that hang on them, and the branches between them."""
 
 import gc
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from netrely.plugin import Edge, InputError, Network, Node, limits, listing
+from netrely.plugin import Edge, InputError, Network, Node, limits
+from netrely.plugin.importers import Notice
+from netrely_plugins.importers.notes import Notes
 
 OUT_OF_SERVICE = "Out of service or on a dead bus, so left out"
 SWITCHED_OFF = "Behind an open switch, so left out"
@@ -18,23 +19,24 @@ FORCED_TRANSFER = "A DC line's forced minimum transfer is ignored"
 DC_LOSSES = "A DC line's losses are ignored"
 SHUNT_LOSSES = "The active power of shunts is not counted as demand"
 PLACEHOLDER = "A rating that looks like a placeholder for an unknown one is taken as written"
+STORES = "Storage gives power only in the chronological measure"
+STANDING_LOSSES = "The standing losses of storage are ignored"
 PLACEHOLDER_MVA = (9900.0, 9999.0, 99999.0)
 _GREATEST_POWER = 1e100
 """Far above any placeholder, and low enough that no sum overflows."""
 
 
-class Grid:
+class Grid(Notes):
     """A power grid under construction. Powers are in MW."""
 
     def __init__(self) -> None:
+        super().__init__()
         self.buses: dict[str, Mapping[str, Any]] = {}
         """The attributes of each bus in service."""
         self._bus_nodes: list[Node] = []
         self._units: list[Node] = []
         self._links: list[Edge] = []
         self._feeders: list[Edge] = []
-        self._noted: defaultdict[str, list[str]] = defaultdict(list)
-        self._notices: list[str] = []
 
     def add_bus(self, id: str, attributes: dict[str, Any]) -> None:
         self.buses[id] = attributes
@@ -46,13 +48,20 @@ class Grid:
 
     def add_generator(self, id: str, bus: str, power: float, attributes: dict[str, Any]) -> None:
         if power < 0:
-            self.note(NEGATIVE_GENERATOR, [id])
+            self.note(NEGATIVE_GENERATOR, [id], "supply", "demand")
         self._add_unit(id, "generator", bus, abs(power), power >= 0, attributes)
 
     def add_load(self, id: str, bus: str, power: float, attributes: dict[str, Any]) -> None:
         if power < 0:
-            self.note(NEGATIVE_LOAD, [id])
+            self.note(NEGATIVE_LOAD, [id], "supply", "demand")
         self._add_unit(id, "load", bus, abs(power), power < 0, attributes)
+
+    def add_store(self, id: str, bus: str, energy: float, power: float, attributes: dict[str, Any]) -> None:
+        """A store of `energy` MWh that gives at most `power`. It has no supply, and its feeder runs both ways."""
+        self.note(STORES, [id], "supply")
+        attributes |= {"storage_energy": energy, "storage_power": power}
+        self._units.append(Node(id, kind="storage", attributes=self._placed(bus, attributes)))
+        self._feeders.append(Edge(id, bus, id=f"feeder:{id}", kind="feeder"))
 
     def add_branch(
         self,
@@ -70,35 +79,38 @@ class Grid:
             if shift:
                 attributes["phase_shift"] = shift
         else:
-            self.note("With no reactance, these branches are free links in DC power flow", [id])
+            self.note("With no reactance, these branches are free links in DC power flow", [id], "reactance")
         self._links.append(Edge(ends[0], ends[1], id=id, kind=kind, capacity=capacity, attributes=attributes))
 
     def add_link(self, edge: Edge) -> None:
         """An edge that obeys no voltage law."""
         self._links.append(edge)
 
-    def note(self, text: str, ids: Iterable[str]) -> None:
-        """Count these components in the one notice that starts with `text`."""
-        self._noted[text].extend(ids)
-
-    def notify(self, text: str) -> None:
-        """A notice about the grid as a whole."""
-        self._notices.append(text)
+    def note_no_ratings(self, column: str, ids: Sequence[str]) -> None:
+        """Say loudly that every branch is unlimited, until some of them are given a capacity."""
+        whole = (
+            f"THE FILE GIVES NO BRANCH A RATING: every {column} is 0 or Inf, which means unlimited. "
+            "Unless you set capacities, results reflect connection and generation only, never an overload."
+        )
+        statement = f"With a {column} of 0 or Inf, these branches are unlimited"
+        self.notify(Notice(statement, ids, values=["capacity"], whole=whole))
 
     def network(self) -> Network:
-        counted = [f"{text} ({len(ids):,}): {listing(ids, most=4)}." for text, ids in self._noted.items() if ids]
-        return Network(self._bus_nodes + self._units, self._links + self._feeders, notices=self._notices + counted)
+        return Network(self._bus_nodes + self._units, self._links + self._feeders, notices=self.notices())
 
-    def _add_unit(self, id: str, kind: str, bus: str, power: float, supplies: bool, attributes: dict[str, Any]) -> None:
-        if _GREATEST_POWER < power < math.inf:
-            raise InputError(f"the power is {power:g} MW", "Give a real figure, or Inf for an unlimited supply.", id)
+    def _placed(self, bus: str, attributes: dict[str, Any]) -> dict[str, Any]:
         region = self.buses[bus]
         attributes["bus"] = bus
         for name in ("area", "zone"):
             if (value := region.get(name)) is not None:
                 attributes[name] = value
+        return attributes
+
+    def _add_unit(self, id: str, kind: str, bus: str, power: float, supplies: bool, attributes: dict[str, Any]) -> None:
+        if _GREATEST_POWER < power < math.inf:
+            raise InputError(f"the power is {power:g} MW", "Give a real figure, or Inf for an unlimited supply.", id)
         supply, demand, ends = (power, 0.0, (id, bus)) if supplies else (0.0, power, (bus, id))
-        self._units.append(Node(id, kind=kind, supply=supply, demand=demand, attributes=attributes))
+        self._units.append(Node(id, kind=kind, supply=supply, demand=demand, attributes=self._placed(bus, attributes)))
         self._feeders.append(Edge(ends[0], ends[1], id=f"feeder:{id}", kind="feeder", directed=True))
 
 

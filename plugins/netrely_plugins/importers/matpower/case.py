@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 from netrely.plugin import Bools, Edge, Floats, InputError, Network, listing
 from netrely_plugins.importers import grid as notices
 from netrely_plugins.importers.grid import Grid, check_size
-from netrely_plugins.importers.matpower.functions import BRANCH, BUS, DCLINE, GEN
+from netrely_plugins.importers.matpower.functions import BRANCH, BUS, DCLINE, GEN, STORAGE
 from netrely_plugins.importers.matpower.values import Cells, Unknown, known
 
 _ISOLATED = 4
-_READ = ("version", "baseMVA", "bus", "gen", "branch", "dcline", "bus_name", "gentype", "genfuel")
+_FULL_TURN = 360
+_VERSION_2_GEN_COLUMNS = 21
+_GEN_LABELS = {"name": "gen_name", "technology": "gentype", "fuel": "genfuel"}
+_READ = ("version", "baseMVA", "bus", "gen", "branch", "dcline", "storage", "bus_name", *_GEN_LABELS.values())
 _IRRELEVANT = ("gencost", "dclinecost", "areas")
 _REFUSED = {
     **dict.fromkeys(
@@ -54,10 +57,14 @@ class _Table:
     def __len__(self) -> int:
         return len(self._values)
 
+    @property
+    def width(self) -> int:
+        return self._values.shape[1]
+
     def __getitem__(self, column: str) -> Floats:
         """A column as it is, or zeros if the table stops before it."""
         position = self._columns[column] - 1
-        return self._values[:, position] if position < self._values.shape[1] else np.zeros(len(self))
+        return self._values[:, position] if position < self.width else np.zeros(len(self))
 
     def require(self, holds: Bools, column: str, remedy: str) -> None:
         if not holds.all():
@@ -85,7 +92,7 @@ class _Table:
 
 
 def network_of(case: Mapping[str, Any]) -> Network:
-    """The network of a case's fields. Versions 1 and 2 agree on every column that is used."""
+    """The network of a case's fields. Version 1 has no angle limits, and agrees on every other column in use."""
     _check_fields(case)
     bus, gen = _Table(case, "bus", BUS, "ZONE"), _Table(case, "gen", GEN, "PMAX")
     branch, dcline = _Table(case, "branch", BRANCH, "BR_STATUS"), _Table(case, "dcline", DCLINE, "PMAX")
@@ -94,9 +101,14 @@ def network_of(case: Mapping[str, Any]) -> Network:
     check_size(len(bus) + 2 * len(gen) + len(branch) + len(dcline))
     grid = Grid()
     buses = _add_buses(grid, bus, _labels(grid, case, "bus_name", bus))
-    _add_generators(grid, gen, buses, _labels(grid, case, "gentype", gen), _labels(grid, case, "genfuel", gen))
-    _add_branches(grid, branch, buses, _base_power(case))
+    _add_generators(grid, gen, buses, {name: _labels(grid, case, field, gen) for name, field in _GEN_LABELS.items()})
+    _add_branches(grid, branch, buses, _base_power(case), _angle_limits(branch) if _version(case, gen) == "2" else {})
     _add_dc_lines(grid, dcline, buses)
+    if "storage" in case:
+        try:
+            _add_stores(grid, _Table(case, "storage", STORAGE, "status"), buses)
+        except InputError as error:  # The field is no part of the format, so it may hold anything.
+            grid.notify(f"mpc.storage is left out, as it is not a storage table of PowerModels: {error.problem}.")
     if unread := [name for name in case if name not in (*_READ, *_IRRELEVANT, *_REFUSED)]:
         grid.notify(f"These fields of the case are not read: {listing(unread, most=12)}.")
     return grid.network()
@@ -107,11 +119,16 @@ def _check_fields(case: Mapping[str, Any]) -> None:
         if name in case and not (isinstance(case[name], np.ndarray) and not case[name].size):
             problem = f"the case holds {content}, which is not read, and leaving that out could change the answer"
             raise InputError(problem, remedy, f"mpc.{name}")
-    version = known(case.get("version", "2"))
+
+
+def _version(case: Mapping[str, Any], gen: _Table) -> str:
+    """As MATPOWER's `loadcase` tells it, where the case does not say."""
+    version = known(case.get("version", "1" if gen.width < _VERSION_2_GEN_COLUMNS else "2"))
     if isinstance(version, np.ndarray) and version.size == 1:
         version = f"{version.item():g}"
     if not isinstance(version, str) or version not in ("1", "2"):
         raise InputError("this version of the format is not known", "Give '1' or '2'.", "mpc.version")
+    return version
 
 
 def _base_power(case: Mapping[str, Any]) -> float:
@@ -124,8 +141,11 @@ def _base_power(case: Mapping[str, Any]) -> float:
 def _labels(grid: Grid, case: Mapping[str, Any], field: str, table: _Table) -> list[str]:
     """A text for each row of a table, empty where the case gives none."""
     cells = case.get(field)
-    if isinstance(cells, Cells) and len(cells.items) == len(table) and all(type(item) is str for item in cells.items):
-        return [item.strip() for item in cells.items]
+    if isinstance(cells, Cells) and all(type(item) is str for item in cells.items):
+        # RTS-GMLC follows each unit's name with its type and its fuel.
+        width = 3 if field == "gen_name" and len(cells.items) == 3 * len(table) else 1
+        if len(cells.items) == width * len(table):
+            return [item.strip() for item in cells.items[::width]]
     if cells is not None:
         reason = f"{cells.reason.place} is not understood" if isinstance(cells, Unknown) else "it is not one text a row"
         grid.notify(f"mpc.{field} is left out, because {reason}.")
@@ -163,7 +183,7 @@ def _add_buses(grid: Grid, bus: _Table, names: list[str]) -> _Buses:
     return _Buses(number[order], ids[order], live[order])
 
 
-def _add_generators(grid: Grid, gen: _Table, buses: _Buses, types: list[str], fuels: list[str]) -> None:
+def _add_generators(grid: Grid, gen: _Table, buses: _Buses, labels: Mapping[str, list[str]]) -> None:
     at, live = gen.buses("GEN_BUS", buses)
     live &= gen.finite("GEN_STATUS", live) > 0
     most, least = gen["PMAX"], gen["PMIN"]
@@ -171,14 +191,30 @@ def _add_generators(grid: Grid, gen: _Table, buses: _Buses, types: list[str], fu
     dispatchable = live & (most == 0) & (least < 0)
     grid.note(notices.OUT_OF_SERVICE, gen.ids(~live))
     grid.note("A dispatchable load is not firm demand, so it is left out", gen.ids(dispatchable))
-    grid.note(notices.MINIMUM_OUTPUT, gen.ids(live & (least > 0)))
-    grid.note("With a PMAX of Inf, these generators are unlimited", gen.ids(live & (most == math.inf)))
+    grid.note(notices.MINIMUM_OUTPUT, gen.ids(live & (least > 0)), "min_supply")
+    grid.note("With a PMAX of Inf, these generators are unlimited", gen.ids(live & (most == math.inf)), "supply")
     for row in np.flatnonzero(live & ~dispatchable).tolist():
-        attributes = {name: text for name, text in (("technology", types[row]), ("fuel", fuels[row])) if text}
+        attributes = {name: texts[row] for name, texts in labels.items() if texts[row]}
         grid.add_generator(f"gen:{row + 1}", at[row], float(most[row]), attributes)
 
 
-def _add_branches(grid: Grid, branch: _Table, buses: _Buses, base_power: float) -> None:
+def _angle_limits(branch: _Table) -> dict[int, dict[str, Any]]:
+    """By row. A limit of a full turn is none, and so are two of 0; a lone 0 binds."""
+    if branch.width < BRANCH["ANGMAX"]:
+        return {}
+    least, most = branch["ANGMIN"], branch["ANGMAX"]
+    given = (least != 0) | (most != 0)
+    limits: dict[int, dict[str, Any]] = {}
+    for name, angles in (("min_angle", least), ("max_angle", most)):
+        rows = np.flatnonzero(given & (abs(angles) < _FULL_TURN))
+        for row, angle in zip(rows.tolist(), angles[rows].tolist(), strict=True):
+            limits.setdefault(row, {})[name] = angle
+    return limits
+
+
+def _add_branches(
+    grid: Grid, branch: _Table, buses: _Buses, base_power: float, angle_limits: Mapping[int, dict[str, Any]]
+) -> None:
     ends, live = branch.links(buses)
     rating, tap = branch["RATE_A"], branch.finite("TAP", live)
     branch.require((rating >= 0) | ~live, "RATE_A", "Give a positive rating, or 0 for no limit.")
@@ -187,17 +223,14 @@ def _add_branches(grid: Grid, branch: _Table, buses: _Buses, base_power: float) 
         reactance = branch["BR_X"] * np.where(tap == 0, 1, tap) / base_power
     shift = np.radians(branch.finite("SHIFT", live))
     grid.note(notices.OUT_OF_SERVICE, branch.ids(~live))
-    grid.note(notices.PLACEHOLDER, branch.ids(live & np.isin(rating, notices.PLACEHOLDER_MVA)))
+    grid.note(notices.PLACEHOLDER, branch.ids(live & np.isin(rating, notices.PLACEHOLDER_MVA)), "capacity")
     if live.any() and np.isinf(capacity[live]).all():
-        grid.notify(
-            "THE FILE GIVES NO BRANCH A RATING: every RATE_A is 0 or Inf, which means unlimited. "
-            "Unless you set capacities, results reflect connection and generation only, never an overload."
-        )
+        grid.note_no_ratings("RATE_A", branch.ids(live))
     else:
-        grid.note("With a RATE_A of 0, these branches are unlimited", branch.ids(live & (rating == 0)))
+        grid.note("With a RATE_A of 0, these branches are unlimited", branch.ids(live & (rating == 0)), "capacity")
     columns = (np.flatnonzero(live), capacity[live], reactance[live], shift[live])
     for row, limit, impedance, angle in zip(*(column.tolist() for column in columns), strict=True):
-        grid.add_branch(f"branch:{row + 1}", ends[row], limit, impedance, angle, {})
+        grid.add_branch(f"branch:{row + 1}", ends[row], limit, impedance, angle, angle_limits.get(row, {}))
 
 
 def _add_dc_lines(grid: Grid, dcline: _Table, buses: _Buses) -> None:
@@ -207,10 +240,32 @@ def _add_dc_lines(grid: Grid, dcline: _Table, buses: _Buses) -> None:
     remedy = "PMIN cannot be above PMAX. For a line that carries power both ways, make PMIN the negative one."
     dcline.require((least <= most) | ~live, "PMIN", remedy)
     grid.note(notices.OUT_OF_SERVICE, dcline.ids(~live))
-    grid.note(notices.FORCED_TRANSFER, dcline.ids(live & ((least > 0) | (most < 0))))
+    grid.note(notices.FORCED_TRANSFER, dcline.ids(live & ((least > 0) | (most < 0))), "min_flow")
     grid.note(notices.DC_LOSSES, dcline.ids(live & ((dcline["LOSS0"] != 0) | (dcline["LOSS1"] != 0))))
     for row in np.flatnonzero(live).tolist():
         forward, reverse = max(0.0, float(most[row])), max(0.0, float(-least[row]))
         grid.add_link(
             Edge(*ends[row], id=f"dcline:{row + 1}", kind="dcline", capacity=forward, reverse_capacity=reverse)
         )
+
+
+def _add_stores(grid: Grid, storage: _Table, buses: _Buses) -> None:
+    at, live = storage.buses("storage_bus", buses)
+    live &= storage["status"] > 0
+    amounts = ("energy", "energy_rating", "charge_rating", "discharge_rating", "thermal_rating")
+    for column in amounts:
+        storage.require((storage[column] >= 0) | ~live, column, "Give a number of 0 or more.")
+    storage.finite("energy_rating", live)
+    efficiencies = ("charge_efficiency", "discharge_efficiency")
+    for column in efficiencies:
+        storage.require(((storage[column] > 0) & (storage[column] <= 1)) | ~live, column, "Give a share above 0.")
+    grid.note(notices.OUT_OF_SERVICE, storage.ids(~live))
+    grid.note(notices.STANDING_LOSSES, storage.ids(live & (storage["p_loss"] != 0)))
+    for row in np.flatnonzero(live).tolist():
+        held, energy, charge, discharge, thermal = (float(storage[column][row]) for column in amounts)
+        attributes = {column: float(storage[column][row]) for column in efficiencies}
+        attributes |= {
+            "charge_power": min(charge, thermal),
+            "initial_charge": min(held / energy, 1.0) if energy else 1.0,
+        }
+        grid.add_store(f"storage:{row + 1}", at[row], energy, min(discharge, thermal), attributes)

@@ -35,6 +35,11 @@ BRANCH = (
     | _columns("MU_ANGMIN MU_ANGMAX", 20)
 )
 DCLINE = _columns("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1")
+STORAGE = _columns(
+    "storage_bus ps qs energy energy_rating charge_rating discharge_rating charge_efficiency discharge_efficiency "
+    "thermal_rating qmin qmax r x p_loss q_loss status"
+)
+"""MATPOWER has no table of storage, so this is the one that PowerModels adds to its cases."""
 
 INDEX_FUNCTIONS = {
     "idx_bus": _columns("PQ PV REF NONE") | BUS,

@@ -10,7 +10,7 @@ from netrely_plugins.importers import grid as notices
 from netrely_plugins.importers.grid import Grid, check_size
 from netrely_plugins.importers.pandapower.tables import Row, Tables, decode
 from netrely_plugins.importers.pandapower.transformers import SIDES, Transformers
-from netrely_plugins.importers.pandapower.units import DEMAND, GENERATORS, supply
+from netrely_plugins.importers.pandapower.units import DEMAND, GENERATORS, add_store, supply
 
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance", "dcline")
 _KNOWN = ("bus", "switch", "storage", "shunt", "svc", "ssc", *_BRANCHES, *GENERATORS, *DEMAND)
@@ -21,10 +21,10 @@ _SWITCH_REACTANCE_SHARE = 1 / math.sqrt(5)
 """pandapower takes a switch's resistance to be twice its reactance."""
 
 
-def network_of(tables: Tables) -> Network:
+def network_of(tables: Tables, all_controllable: bool = False) -> Network:
     """The network of a net's elements."""
     _check_tables(tables)
-    return _Reader(tables).network()
+    return _Reader(tables).network(all_controllable)
 
 
 def circuit_id(id: str, circuit: int) -> str:
@@ -33,8 +33,13 @@ def circuit_id(id: str, circuit: int) -> str:
 
 
 def usable_share(row: Row) -> float:
-    """The share of a branch's rating that may be used."""
-    return row.amount("df", 1) * row.amount("max_loading_percent", 100) / 100
+    """The share of a branch's rating that may be used, where its loading is limited."""
+    return row.amount("df", 1) * (row.amount("max_loading_percent", 100) or 100) / 100
+
+
+def has_no_loading_limit(row: Row) -> bool:
+    """pandapower's optimal power flow takes a limit of 0 for none."""
+    return row.amount("max_loading_percent", 100) == 0
 
 
 def _check_tables(tables: Tables) -> None:
@@ -65,13 +70,13 @@ class _Reader:
         self._open: dict[str, set[int]] = {}
         """The buses at which each branch has an open switch."""
 
-    def network(self) -> Network:
+    def network(self, all_controllable: bool) -> Network:
         grid = self._grid
         self._add_buses()
         self._add_switches()
         for element in GENERATORS:
             for row, (bus,) in self._live(element, "bus"):
-                grid.add_generator(row.id, bus, supply(row, grid), _attributes(row))
+                grid.add_generator(row.id, bus, supply(row, grid, all_controllable), _attributes(row))
         for element, demand in DEMAND.items():
             for row, (bus,) in self._live(element, "bus"):
                 grid.add_load(row.id, bus, demand(row), _attributes(row))
@@ -80,7 +85,8 @@ class _Reader:
         self._add_stars()
         self._add_impedances()
         self._add_dc_lines()
-        grid.note("Storage is left out", [row.id for row, _ in self._live("storage", "bus")])
+        for row, (bus,) in self._live("storage", "bus"):
+            add_store(row, bus, grid, _attributes(row))
         grid.note(notices.SHUNT_LOSSES, [row.id for row, _ in self._live("shunt", "bus") if row.number("p_mw", 0)])
         controllers = [row.id for row in self._tables["controller"] if row.flag("in_service", True)]
         grid.note("Controllers are not run, so powers and taps are those in the tables", controllers)
@@ -130,7 +136,7 @@ class _Reader:
                 raise row.refuse("et", "Give b, l, t or t3.")
             closed = row.flag("closed")
             if closed and "in_ka" in row.values:
-                self._grid.note("The rated current of a switch sets no limit", [row.id])
+                self._grid.note("The rated current of a switch sets no limit", [row.id], "capacity")
             if closed and kind == "b":
                 self._join(row)
             elif not closed and kind != "b":
@@ -151,43 +157,41 @@ class _Reader:
             attributes["reactance"] = impedance * _SWITCH_REACTANCE_SHARE / voltage / voltage
         self._grid.add_link(Edge(source, target, id=switch.id, kind="feeder", attributes=attributes))
 
-    def _capacity(self, row: Row, column: str, power_per_unit: float = 1.0) -> float:
+    def _capacity(self, row: Row, ids: list[str], column: str, power_per_unit: float = 1.0) -> float:
+        """The capacity of each of the edges `ids`, which a row stands for."""
         rating = row.amount(column, math.inf)
-        if rating == math.inf:
-            self._grid.note("With no rating, these branches are unlimited", [row.id])
+        if rating == math.inf or has_no_loading_limit(row):
+            reason = "no rating" if rating == math.inf else "a max_loading_percent of 0"
+            self._grid.note(f"With {reason}, these branches are unlimited", ids, "capacity")
             return math.inf
         capacity = rating * power_per_unit * usable_share(row)
         if rating == _PLACEHOLDER_KA or any(math.isclose(rating * power_per_unit, m) for m in notices.PLACEHOLDER_MVA):
-            self._grid.note(notices.PLACEHOLDER, [row.id])
+            self._grid.note(notices.PLACEHOLDER, ids, "capacity")
         if capacity == 0:
-            self._grid.note("With a rating or a loading limit of 0, these branches carry nothing", [row.id])
+            self._grid.note("With a rating of 0, these branches carry nothing", ids, "capacity")
         return capacity
 
     def _add_circuits(self, row: Row, buses: list[str], capacity: float, law: tuple[float, float], **more: Any) -> None:
-        if (count := row.whole("parallel", 1)) < 1:
-            raise row.refuse("parallel", "Give 1 or more, or take the branch out of service.")
-        for circuit in range(1, count + 1):
-            id = circuit_id(row.id, circuit)
+        for id in _circuits(row):
             self._grid.add_branch(id, (buses[0], buses[1]), capacity, *law, _attributes(row) | more)
 
     def _add_lines(self) -> None:
         for row, buses in self._live("line", "from_bus", "to_bus"):
             voltage, length = self._kv(row, "from_bus"), row.amount("length_km", math.nan)
-            capacity = self._capacity(row, "max_i_ka", math.sqrt(3) * voltage)
+            capacity = self._capacity(row, _circuits(row), "max_i_ka", math.sqrt(3) * voltage)
             reactance = row.number("x_ohm_per_km", math.nan) * length / voltage / voltage
             more = {"length_km": length} if math.isfinite(length) else {}
             self._add_circuits(row, buses, capacity, (reactance, 0.0), base_kv=voltage, **more)
 
     def _add_transformers(self) -> None:
         for row, buses in self._live("trafo", "hv_bus", "lv_bus"):
-            self._note_splines(row)
+            self._note_splines(row, _circuits(row))
             law = self._transformers.two_winding(row, {side: self._kv(row, f"{side}_bus") for side in ("hv", "lv")})
-            self._add_circuits(row, buses, self._capacity(row, "sn_mva"), law)
+            self._add_circuits(row, buses, self._capacity(row, _circuits(row), "sn_mva"), law)
 
     def _add_stars(self) -> None:
         """The star point stands for the transformer, so that it fails as one. Its legs hold the ratings."""
         for row, _ in self._live("trafo3w"):
-            self._note_splines(row)
             self._grid.add_junction(Node(row.id, kind="branch", attributes=_attributes(row)))
             voltages = {side: self._kv(row, f"{side}_bus") for side in SIDES}
             for side in SIDES:
@@ -198,37 +202,49 @@ class _Reader:
                     self._grid.note(notices.SWITCHED_OFF, [id])
                 else:
                     ends = (bus.id, row.id) if side == "hv" else (row.id, bus.id)
-                    capacity, law = self._capacity(row, f"sn_{side}_mva"), self._transformers.leg(row, side, voltages)
+                    self._note_splines(row, [id])
+                    capacity = self._capacity(row, [id], f"sn_{side}_mva")
+                    law = self._transformers.leg(row, side, voltages)
                     self._grid.add_branch(id, ends, capacity, *law, _attributes(row) | {"side": side}, kind="feeder")
 
-    def _note_splines(self, row: Row) -> None:
+    def _note_splines(self, row: Row, ids: list[str]) -> None:
         if row.flag("tap_dependent_impedance", False):
-            self._grid.note(
-                "Reactances that follow a spline of the tap position are taken at their rated value", [row.id]
-            )
+            statement = "Reactances that follow a spline of the tap position are taken at their rated value"
+            self._grid.note(statement, ids, "reactance")
 
     def _add_impedances(self) -> None:
         for row, buses in self._live("impedance", "from_bus", "to_bus"):
-            self._grid.note("An impedance has no rating, so its base power sn_mva is taken as one", [row.id])
+            self._grid.note(
+                "An impedance has no rating, so its base power sn_mva is taken as one", [row.id], "capacity"
+            )
             if (base := row.finite("sn_mva")) <= 0:
                 raise row.refuse("sn_mva", "Give a power above 0.")
             law = row.number("xft_pu", math.nan) / base, 0.0
-            self._grid.add_branch(row.id, (buses[0], buses[1]), self._capacity(row, "sn_mva"), *law, _attributes(row))
+            capacity = self._capacity(row, [row.id], "sn_mva")
+            self._grid.add_branch(row.id, (buses[0], buses[1]), capacity, *law, _attributes(row))
 
     def _add_dc_lines(self) -> None:
         for row, buses in self._live("dcline", "from_bus", "to_bus"):
             setpoint = row.finite("p_mw", 0)
             if setpoint < 0:
-                self._grid.note("With a negative p_mw, these DC lines run from to_bus to from_bus", [row.id])
+                self._grid.note(
+                    "With a negative p_mw, these DC lines run from to_bus to from_bus", [row.id], "directed"
+                )
                 buses.reverse()
             if "max_p_mw" not in row.values:
-                self._grid.note("With no max_p_mw, these DC lines carry at most their p_mw", [row.id])
+                self._grid.note("With no max_p_mw, these DC lines carry at most their p_mw", [row.id], "capacity")
             if row.number("loss_percent", 0) or row.number("loss_mw", 0):
                 self._grid.note(notices.DC_LOSSES, [row.id])
             capacity = row.amount("max_p_mw", abs(setpoint))
             self._grid.add_link(
                 Edge(*buses, id=row.id, kind="dcline", capacity=capacity, directed=True, attributes=_attributes(row))
             )
+
+
+def _circuits(row: Row) -> list[str]:
+    if (count := row.whole("parallel", 1)) < 1:
+        raise row.refuse("parallel", "Give 1 or more, or take the branch out of service.")
+    return [circuit_id(row.id, circuit) for circuit in range(1, count + 1)]
 
 
 def _attributes(row: Row) -> dict[str, Any]:

@@ -11,7 +11,13 @@ _SAVED_OBJECT = re.compile(r'\s*\{\s*"_(?:module|class|object)"')
 
 
 class Pandapower(Importer):
-    """Reads a pandapower net, or a JSON file of one. A file is read without pandapower, and nothing is imported."""
+    """Reads a pandapower net, or a JSON file of one. A file is read without pandapower, and nothing is imported.
+
+    Args:
+        all_controllable: Count `max_p_mw` also for generators that are marked as not controllable.
+    """
+
+    all_controllable: bool = False
 
     def accepts(self, source: object) -> bool:
         if not isinstance(source, Path) or source.suffix.lower() != ".json":
@@ -24,6 +30,6 @@ class Pandapower(Importer):
 
     def read(self, source: object) -> Network:
         if not isinstance(source, str | Path):
-            return network_of(Tables.of_net(source))
+            return network_of(Tables.of_net(source), self.all_controllable)
         with located(source):
-            return network_of(Tables.of_json(read_text(Path(source))))
+            return network_of(Tables.of_json(read_text(Path(source))), self.all_controllable)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Self
@@ -19,11 +19,12 @@ def is_net(source: object) -> bool:
 
 @dataclass(frozen=True)
 class Row:
-    """One element. `values` leaves out its empty cells."""
+    """One element. `values` leaves out its empty cells, and `columns` are all those of its table."""
 
     element: str
     index: int
     values: Mapping[str, Any]
+    columns: Collection[str] = ()
 
     @property
     def id(self) -> str:
@@ -152,7 +153,7 @@ def _rows(name: str, split: Any) -> list[Row]:
     if index and "p_kw" in columns and "p_mw" not in columns:
         raise InputError("the powers are in kW, as in pandapower 1", _SAVE_AGAIN, f"table {name}")
     return [
-        Row(name, label, {column: cell for column, cell in zip(columns, cells, strict=True) if not _empty(cell)})
+        Row(name, label, {key: cell for key, cell in zip(columns, cells, strict=True) if not _empty(cell)}, columns)
         for label, cells in zip(index, data, strict=True)
     ]
 

@@ -84,7 +84,7 @@ class Transformers:
             terminal, star_point = ("hv", "lv") if side == "hv" else ("lv", "hv")
             if not row.flag("tap_at_star_point", False):
                 return equivalent.tapped(terminal, ratio, angle).branch()
-            if step is None and "tap_step_degree" not in row.values:
+            if step is None and "tap_step_degree" in row.columns and "tap_step_degree" not in row.values:
                 return equivalent.branch()  # pandapower leaves such a tap at its neutral position.
             return equivalent.tapped(star_point, 1 / ratio, -angle).branch()
         except ArithmeticError:
@@ -129,6 +129,8 @@ def _tap(row: Row, tap: str, step: Row | None) -> tuple[float, float]:
     kind = row.text(f"{tap}_changer_type")
     if not kind and f"{tap}_phase_shifter" in row.values:  # As pandapower 2 says it.
         kind = "Ideal" if row.flag(f"{tap}_phase_shifter") else "Ratio"
+    elif f"{tap}_changer_type" not in row.columns:  # pandapower 2 names no kind for three windings: the steps tell.
+        kind = "Ratio" if change else "Ideal"
     if kind == "Ideal":
         if abs(change) > 2 or (angle and change):
             raise row.refuse(

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from netrely.plugin import Component, Edge, InputError, Network, Node
-from netrely_plugins.importers.pandapower.elements import circuit_id, network_of, usable_share
+from netrely_plugins.importers.pandapower.elements import circuit_id, has_no_loading_limit, network_of, usable_share
 from netrely_plugins.importers.pandapower.tables import Row, Tables
 from netrely_plugins.importers.pandapower.transformers import SIDES, WINDING_PAIRS
-from netrely_plugins.importers.pandapower.units import GENERATORS
+from netrely_plugins.importers.pandapower.units import GENERATORS, is_fixed
 
 _ON_THE_RATING = {
     "trafo": ("vk_percent", "vkr_percent", "vk0_percent", "vkr0_percent"),
@@ -21,6 +21,7 @@ _OVER_THE_RATING = {
     "impedance": ("gf_pu", "bf_pu", "gt_pu", "bt_pu", "gf0_pu", "bf0_pu", "gt0_pu", "bt0_pu"),
 }
 """Per-unit impedances and admittances, which must follow `sn_mva` to keep their values in ohms and siemens."""
+_STORE = ("storage_energy", "storage_power", "charge_power", "charge_efficiency", "discharge_efficiency")
 _REMEDY = "Give the net that the network was read from, and make any other change in pandapower itself."
 
 
@@ -71,8 +72,25 @@ class _Writer:
             self._set(row, "max_p_mw", first.get("capacity"))
         elif isinstance(first, Node) and row.element in GENERATORS:
             self._set(row, "max_p_mw", first.supply - first.demand)
+            if is_fixed(row):
+                self.net[row.element].at[row.index, "controllable"] = True
+        elif row.element == "storage":
+            self._write_store(row, first)
         elif isinstance(first, Node) and row.element == "load" and row.number("scaling", 1):
             self._set(row, "p_mw", (first.demand - first.supply) / row.number("scaling", 1))
+
+    def _write_store(self, row: Row, store: Component) -> None:
+        reserve, energy = row.number("min_e_mwh", 0), store.get("storage_energy")
+        self._set(row, "max_e_mwh", reserve + energy)
+        self._set(row, "min_p_mw", -store.get("storage_power"))
+        self._set(row, "max_p_mw", store.get("charge_power"))
+        if (share := store.get("initial_charge")) is not None and energy:
+            self._set(row, "soc_percent", 100 * (reserve + share * energy) / (reserve + energy))
+
+    def _limit_loading(self, row: Row) -> None:
+        """A rating counts only under a limit on the loading."""
+        if has_no_loading_limit(row):
+            self._set(row, "max_loading_percent", 100)
 
     def _write_circuits(self, row: Row, before: Component, circuits: list[Component]) -> None:
         alike: defaultdict[float, list[str]] = defaultdict(list)
@@ -86,6 +104,7 @@ class _Writer:
             if capacity == before.get("capacity"):
                 continue
             rating = _rating(row, capacity)
+            self._limit_loading(target)
             if row.element == "line":
                 self._set(target, "max_i_ka", rating / (math.sqrt(3) * before.get("base_kv")))
             else:
@@ -97,7 +116,10 @@ class _Writer:
 
     def _write_legs(self, row: Row, before: list[Component], after: list[Component]) -> None:
         old = {side: row.number(f"sn_{side}_mva") for side in SIDES}
-        new = old | {leg.get("side"): _rating(row, leg.capacity) for leg in after[1:] if isinstance(leg, Edge)}
+        changed = [leg for leg in after if isinstance(leg, Edge) and leg not in before]
+        new = old | {leg.get("side"): _rating(row, leg.capacity) for leg in changed}
+        if changed:
+            self._limit_loading(row)
         for side, pair in WINDING_PAIRS.items():
             growth = _growth(row, f"sn_{side}_mva", new[side])
             if side == (row.text("loss_side") or "hv"):
@@ -120,7 +142,7 @@ class _Writer:
         own = switch.index[(switch["et"] == row.element[0]) & (switch["element"] == row.index)]
         for copied in self._append("switch", list(own)):
             self.net["switch"].at[copied, "element"] = index
-        return Row(row.element, index, row.values)
+        return Row(row.element, index, row.values, row.columns)
 
     def _append(self, element: str, labels: list[int]) -> list[int]:
         table = self.net[element]
@@ -147,7 +169,7 @@ class _Writer:
 
 def _rating(row: Row, capacity: float) -> float:
     if not usable_share(row):
-        raise row.refuse("max_loading_percent" if row.number("df", 1) else "df", "No rating can give it a capacity.")
+        raise row.refuse("df", "No rating can give it a capacity.")
     return capacity / usable_share(row)
 
 
@@ -160,7 +182,8 @@ def _growth(row: Row, column: str, rating: float) -> float:
 def _facts(component: Component) -> dict[str, Any]:
     """All that decides how a component behaves, and that the copy must therefore agree on."""
     if isinstance(component, Node):
-        return {name: component.get(name) for name in ("supply", "demand", "min_supply")}
+        stored = (*_STORE, "initial_charge") if component.kind == "storage" else ()
+        return {name: component.get(name) for name in ("supply", "demand", "min_supply", *stored)}
     facts = {name: component.get(name) for name in ("from", "to", "directed", "capacity", "min_flow", "reactance")}
     reverse = component.capacity if component.reverse_capacity is None else component.reverse_capacity
     return facts | {
