@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from netrely.plugin import Edge, InputError, Node, limits, located, read_bytes, read_text
-from netrely_plugins.importers.graphs.conversion import Graph, GraphFileImporter, Link, check_count, too_deep
+from netrely_plugins.importers.graphs.conversion import DrawingImporter
+from netrely_plugins.importers.graphs.graph import Graph, Link, check_count, too_deep
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -21,8 +22,11 @@ _TYPES: dict[str, Callable[[str], Any]] = {
 }
 
 
-class GraphML(GraphFileImporter):
-    """A GraphML file with one graph. Defaults of keys apply, and each edge may say whether it is directed."""
+class GraphML(DrawingImporter):
+    """A GraphML file with one graph. Defaults of keys apply, and each edge may say whether it is directed.
+
+    Of a drawing from yEd, the labels are kept as `label` and `name`.
+    """
 
     def accepts(self, source: object) -> bool:
         if not isinstance(source, Path) or source.suffix.lower() != ".xml":
@@ -101,15 +105,20 @@ class _Keys:
                     self.markup += 1
                 elif (value := key.value(data.text)) is not None:
                     values[key.name] = value
+        labels = element.iterfind(f"data//{element.tag.title()}Label") if element.tag != "graph" else ()
+        if label := next(filter(None, ((found.text or "").strip() for found in labels)), None):
+            values = {"label": label, "name": label} | values
         return self._defaults[element.tag] | values
 
 
 def _link(edge: "Element", keys: _Keys) -> Link:
-    data = keys.data(edge)
+    link = Link(_needed(edge, "source"), _needed(edge, "target"), keys.data(edge), edge.get("id"))
     if "directed" in edge.attrib:
         with located(_place(edge)):
-            data["directed"] = _Key("directed", "boolean").value(edge.get("directed"))
-    return Link(_needed(edge, "source"), _needed(edge, "target"), data, edge.get("id"))
+            link.directed = _Key("directed", "boolean").value(edge.get("directed"))
+    if (arrows := edge.find("data//Arrows")) is not None:
+        link.arrows = arrows.get("source", "none") != "none", arrows.get("target", "none") != "none"
+    return link
 
 
 def _forget_counters(links: list[Link]) -> None:

@@ -4,7 +4,8 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from netrely.plugin import Component, InputError, Network
-from netrely_plugins.importers.graphs.conversion import MIRROR, ORDER, Graph, GraphImporter, Link, check_count
+from netrely_plugins.importers.graphs.conversion import GraphImporter
+from netrely_plugins.importers.graphs.graph import MIRROR, ORDER, Graph, Link, check_count
 
 if TYPE_CHECKING:
     import networkx

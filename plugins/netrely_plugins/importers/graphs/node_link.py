@@ -3,23 +3,34 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from netrely.plugin import InputError, limits, read_text
-from netrely_plugins.importers.graphs.conversion import Graph, GraphFileImporter, Link, as_id, check_count, too_deep
+from netrely_plugins.importers.graphs.conversion import GraphFileImporter
+from netrely_plugins.importers.graphs.directions import note_opposites
+from netrely_plugins.importers.graphs.graph import Graph, Link, as_id, check_count, too_deep
 
 _NODES = re.compile(r'"nodes"\s*:\s*\[')
 _PANDAPOWER = re.compile(r'"_class"\s*:\s*"pandapowerNet"')
 _TEXT = re.compile(r'"(?:[^"\\]++|\\.?)*+"?', re.DOTALL)
+_POSITION = re.compile("0|[1-9][0-9]{0,8}")
+_BY_POSITION = 'give the format the option ends = "positions"'
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 _NOT_BRACKETS = bytes(np.flatnonzero(_STEPS == 0).tolist())
 
 
 class NodeLink(GraphFileImporter):
-    """A JSON file with `nodes`, and `links` or `edges` that have a `source` and a `target`."""
+    """A JSON file with `nodes`, and `links` or `edges` that have a `source` and a `target`.
+
+    Args:
+        ends: Whether those are the `ids` of nodes, or their `positions` in the list, as in NetworkX 1 and D3 3. By
+            default the file tells.
+    """
+
+    ends: Literal["ids", "positions"] | None = None
 
     def accepts(self, source: object) -> bool:
         if not isinstance(source, Path) or source.suffix.lower() != ".json":
@@ -48,9 +59,15 @@ class NodeLink(GraphFileImporter):
             notices.append("The file does not say whether it is directed, so its edges are undirected.")
         keyed = [(_take(node, "id", f"node {number}"), node) for number, node in enumerate(nodes, 1)]
         links = [_link(edge, f"edge {number}") for number, edge in enumerate(edges, 1)]
+        attributes, keys = document.get("graph"), [key for key, _ in keyed]
+        # NetworkX 1 wrote "links" and nothing else, and up to 1.9 it wrote the graph's attributes as a list.
+        ends = self.ends or ("ids" if found == ["edges"] else _ends(keys, links, isinstance(attributes, list), notices))
+        if ends == "positions":
+            _look_up(keys, links)
         if document.get("multigraph") is False:
             _check_simple(links, directed)
-        attributes = document.get("graph")
+        elif "multigraph" not in document and not directed:
+            note_opposites(links)
         return Graph(keyed, links, directed, attributes if isinstance(attributes, dict) else {}, notices=notices)
 
 
@@ -98,12 +115,47 @@ def _link(edge: dict[str, Any], place: str) -> Link:
     return Link(*ends, edge, key if isinstance(key, str) else None)
 
 
+def _ends(keys: list[Any], links: list[Link], is_networkx_1: bool, notices: list[str]) -> str:
+    """What the ends of the links are, with a notice unless that is beyond doubt."""
+    ends = [end for link in links for end in link.ends]
+    position = {as_id(key): number for number, key in enumerate(keys)}
+    if not all(_is_position(end, keys) for end in ends) or all(position.get(end) == int(end) for end in ends):
+        return "ids"
+    strangers = [end for end in ends if end not in position]
+    if is_networkx_1 or len(strangers) == len(ends):
+        notices.append("The links name nodes by their positions in the list, as in NetworkX 1.")
+        return "positions"
+    if strangers:
+        problem = f"a link names the node {strangers[0]}, which is no id but could be a position in the list"
+        raise InputError(problem, f"List the node. Or, for a file from NetworkX 1 or D3 3, {_BY_POSITION}.")
+    # NetworkX lists the links by their source, in the order of the nodes.
+    as_positions = [int(link.ends[0]) for link in links]
+    as_ids = [position[str(source)] for source in as_positions]
+    if as_positions == sorted(as_positions) or as_ids != sorted(as_ids):
+        notices.append(f"The links are taken to name nodes by id. For a file from NetworkX 1 or D3 3, {_BY_POSITION}.")
+    return "ids"
+
+
+def _is_position(end: str, keys: list[Any]) -> bool:
+    return _POSITION.fullmatch(end) is not None and int(end) < len(keys)
+
+
+def _look_up(keys: list[Any], links: list[Link]) -> None:
+    for number, link in enumerate(links, 1):
+        for end in link.ends:
+            if not _is_position(end, keys):
+                remedy = f'Give a position from 0 to {len(keys) - 1}, or set ends = "ids".'
+                raise InputError(f"{end!r:.60} is no position in the list of nodes", remedy, f"edge {number}")
+        link.source, link.target = (keys[int(end)] for end in link.ends)
+
+
 def _check_simple(links: list[Link], directed: bool) -> None:
     """NetworkX would merge repeated edges here, where keeping both would double the capacity."""
     seen = set()
     for number, link in enumerate(links, 1):
-        ends = [as_id(link.source), as_id(link.target)]
+        ends = link.ends
         if (pair := tuple(ends if directed else sorted(ends))) in seen:
             problem = f"{ends[0]!r} and {ends[1]!r} are joined twice, but multigraph is false"
-            raise InputError(problem, "Remove one edge, or set multigraph to true.", f"edge {number}")
+            remedy = "If they are one link, remove one. If they are two that fail separately, set multigraph to true."
+            raise InputError(problem, remedy, f"edge {number}")
         seen.add(pair)
