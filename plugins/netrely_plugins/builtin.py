@@ -17,6 +17,10 @@ def netrely_importers() -> list[Provider]:
             "networkx": "NetworkX",
             "graphml": "GraphML",
             "node-link": "NodeLink",
+            "gml": "GML",
+            "psse": "Psse",
+            "pypsa": "PyPSA",
+            "epanet": "Epanet",
         },
     )
 

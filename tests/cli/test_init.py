@@ -170,3 +170,28 @@ def test_an_installed_wheel_has_the_examples_and_the_report(tmp_path):
     assert found == [str(bundled / path.name) for path in bundled_examples().values()]
     assert [path for path in bundled.iterdir() if path.is_dir()] == []
     assert "Three-node distribution" in Path("a.html").read_text("utf-8")
+
+
+def test_the_format_goes_into_the_study():
+    shutil.copy(EXAMPLES / "ieee14.m", "case.txt")
+    write_starter("case.txt", STUDY, "matpower")
+    assert Study(STUDY).system.network.counts["bus"] == 14
+    with pytest.raises(InputError, match="--format is for a network file"):
+        write_starter("pump", Path("other.toml"), "matpower")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("case.sav", "", "PSS/E.*Export the case"),
+        ("grid.xml", '<rdf:RDF xmlns:cim="http://iec.ch/TC57/CIM100#">', "CGMES.*pypowsybl"),
+        ("roads.json", '{"type": "FeatureCollection"}', "map layer.*CSV"),
+        ("graph.gexf", "", "read_gexf"),
+        ("net.p", "", "pickle"),
+    ],
+)
+def test_a_known_format_that_is_not_read_is_named(name, content, message):
+    Path(name).write_text(content)
+    with pytest.raises(InputError, match=f"{name}: .*{message}"):
+        write_starter(name, STUDY)
+    assert not STUDY.exists()

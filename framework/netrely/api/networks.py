@@ -5,6 +5,7 @@ import os
 import time
 from pathlib import Path
 
+from netrely.api.formats import known_format
 from netrely.api.provenance import provenance, versions
 from netrely.api.settings import choose_judge, resolve
 from netrely.flow.diagnosis import INTACT, short_cuts
@@ -21,17 +22,25 @@ from netrely.support.files import check_file, digest
 
 
 def read_network(source: object, format: Importer | Spec | None = None) -> Network:
-    """Read a network from a file, or from an object such as a NetworkX graph or a pandapower net.
+    """Read a network from a file or a folder, or from an object such as a NetworkX graph or a pandapower net.
 
     The importer is chosen by suffix and content, unless `format` names one.
+
+    Args:
+        source: A path, or an object in memory.
+        format: An importer, its name, or a mapping of its `name` and options.
+
+    Returns:
+        The network, with a notice for all that was dropped, assumed or converted.
     """
     if not isinstance(source, str | os.PathLike):
         return (resolve(Importer, format) if format else _recognise(source)).read(source)
     path = Path(source)
-    check_file(path)
+    if not (is_folder := os.path.isdir(path)):
+        check_file(path)
     with located(path):
         network = (resolve(Importer, format) if format else _recognise(path)).read(path)
-    return network.annotated(inputs={path.name: digest(path)})
+    return network if is_folder else network.annotated(inputs={path.name: digest(path)})
 
 
 def inspect(
@@ -103,15 +112,22 @@ def _recognise(source: object) -> Importer:
         return next(iter(matches.values()))
     if matches:
         raise InputError(f"more than one importer can read this: {listing(matches)}", "Choose one with `format`.")
+    raise _unrecognised(source, [entry.provider.name for entry in entries])
+
+
+def _unrecognised(source: object, formats: list[str]) -> InputError:
+    if isinstance(source, Path) and source.is_dir():
+        return InputError("this is not a file, nor a folder that an importer recognises", "Give the path of a file.")
     suffix = source.suffix.lower() if isinstance(source, Path) else ""
     if suffix == ".toml":
-        raise InputError("this is a study, not a network", "Name its network file instead, or open it with Study.")
+        return InputError("this is a study, not a network", "Name its network file instead, or open it with Study.")
     if suffix in (".csv", ".tsv", ".xlsx"):
         remedy = (
             "Give it as `nodes` or `edges` in a study, which `netrely init FILE` writes, or to network_from_tables."
         )
-        raise InputError("no importer recognises a table", remedy)
+        return InputError("no importer recognises a table", f"{remedy} Of a network from PyPSA, give the folder.")
+    if isinstance(source, Path) and (refusal := known_format(source)):
+        return refusal
     what = "this file" if isinstance(source, Path) else f"an object of the class {type(source).__name__}"
-    known = listing((entry.provider.name for entry in entries), most=12)
-    remedy = f"Name its `format` ({known}), or give tables as `nodes` and `edges` in a study."
-    raise InputError(f"no importer recognises {what}", remedy)
+    remedy = f"Name its `format` ({listing(formats, most=12)}), or give tables as `nodes` and `edges` in a study."
+    return InputError(f"no importer recognises {what}", remedy)

@@ -34,14 +34,14 @@ name = "reliability"  # or "importance", "n-1", "lifetime" or "adequacy"\
 """
 
 
-def draft_study(source: Path, folder: Path) -> str:
-    """A study that runs as it stands, to be saved in `folder`."""
+def draft_study(source: Path, folder: Path, format: str | None = None) -> str:
+    """A study that runs as it stands, to be saved in `folder`. `format` names the importer."""
     if source.suffix.lower() == ".toml":
         raise InputError("this is a study already", f"Run: netrely measure {source}", str(source))
-    network, keys = _read(source, folder)
+    network, keys = _read(source, folder, format)
     if len(network.nodes) < 2 and not network.demand:
         raise InputError("the network has no sink, and too few nodes to choose one", "Add nodes.", str(source))
-    title = _quoted(f"{source.stem}, with placeholder failure figures")
+    title = _quoted(f"{source.stem or source.resolve().name}, with placeholder failure figures")
     sections = [
         "# A netrely study. It runs as it stands, but each figure marked PLACEHOLDER is made up: replace it.\n"
         f"title = {title}  # shown with every result\n"
@@ -57,8 +57,10 @@ def draft_study(source: Path, folder: Path) -> str:
     return "\n\n".join(sections) + "\n"
 
 
-def _read(source: Path, folder: Path) -> tuple[Network, str]:
+def _read(source: Path, folder: Path, format: str | None) -> tuple[Network, str]:
     """The network, and the keys of `[network]` that give it."""
+    if format:
+        return read_network(source, format), f"file = {_path(source, folder)}\nformat = {_quoted(format)}"
     if source.suffix.lower() not in (".csv", ".tsv", ".xlsx"):
         return read_network(source), f"file = {_path(source, folder)}"
     nodes, edges = (source.with_name(re.sub("nodes|edges", word, source.name)) for word in ("nodes", "edges"))
@@ -93,7 +95,7 @@ def _terminals(network: Network) -> list[str]:
 
 
 def _failures(network: Network) -> list[str]:
-    is_grid = any("bus" in node.attributes for node in network.nodes) and "branch" in network.counts
+    is_grid = any("bus" in node.attributes for node in network.nodes) and {"bus", "feeder"} <= set(network.counts)
     kinds = Counter((component.type, component.kind) for component in network.components)
     if len(kinds) > _MOST_KINDS:
         kinds = Counter((component.type, "*") for component in network.components)

@@ -16,17 +16,22 @@ _FIRST_EXAMPLE = "pump"
 
 
 def write_starter(source: str, output: Path, format: str | None = None) -> str:
-    """Write a study for a network file, or an example with its data, and say what to do next. Nothing is replaced."""
+    """Write a study for a network file, or an example with its data, and say what to do next. Nothing is replaced.
+
+    `format` names the importer of a network file, and goes into the study.
+    """
     if output.suffix.lower() != ".toml":
         raise InputError("a study's name ends in .toml", "Give --output a name such as study.toml.", str(output))
     if os.path.lexists(output):
         raise InputError("this file exists", "Choose another name with --output, or remove the file.", str(output))
     examples = bundled_examples()
     name = source.replace("_", "-") or _FIRST_EXAMPLE
-    if name in examples and not os.path.isfile(source):
+    if format and not os.path.exists(source) and name in examples:
+        raise InputError("--format is for a network file", "Give the file, or leave --format out for an example.")
+    if name in examples and not format and not os.path.isfile(source):
         lines = _write_example(examples[name], output)
     elif os.path.exists(source) or Path(source).suffix or len(Path(source).parts) > 1:
-        write_atomically(output, draft_study(Path(source), output.parent))
+        write_atomically(output, draft_study(Path(source), output.parent, format))
         lines = [f"Wrote {output}. Replace the figures marked PLACEHOLDER: until then the results mean nothing."]
         lines += _next_steps(output, "inspect", "measure")
     else:

@@ -42,9 +42,11 @@ def declines_strangers(importer: Importer, trial: Trial) -> None:
 
 @rule(Importer)
 def refuses_damaged_sources(importer: Importer, trial: Trial) -> None:
-    """An empty file, noise or a foreign object raises an `InputError`. So does half a file, or it is read."""
+    """An empty file or folder, noise or a foreign object raises an `InputError`. Half a file may be read."""
     expect(unless_refused(importer.read, object()) is None, "it read a plain object()")
     with TemporaryDirectory() as folder:
+        if any(isinstance(source, Path) and source.is_dir() for source in trial.sources):
+            expect(unless_refused(importer.read, Path(folder)) is None, "it read an empty folder")
         for name, content, may_be_read in _damaged(trial):
             (path := Path(folder, name)).write_bytes(content)
             importer.accepts(path)
@@ -54,7 +56,7 @@ def refuses_damaged_sources(importer: Importer, trial: Trial) -> None:
 
 def _damaged(trial: Trial) -> Iterator[tuple[str, bytes, bool]]:
     for source in trial.sources:
-        if isinstance(source, Path):
+        if isinstance(source, Path) and source.is_file():
             content = source.read_bytes()
             yield f"empty-{source.name}", b"", False
             yield f"noise-{source.name}", _NOISE, False

@@ -1,7 +1,22 @@
 """Importers: networks from the files and objects that users already have."""
 
-from netrely_plugins.importers.graphs import GraphML, NetworkX, NodeLink, to_networkx
+from netrely_plugins.importers.epanet import Epanet
+from netrely_plugins.importers.graphs import GML, GraphML, NetworkX, NodeLink, to_networkx
 from netrely_plugins.importers.matpower import Matpower
 from netrely_plugins.importers.pandapower import Pandapower, to_pandapower
+from netrely_plugins.importers.psse import Psse
+from netrely_plugins.importers.pypsa import PyPSA
 
-__all__ = ["GraphML", "Matpower", "NetworkX", "NodeLink", "Pandapower", "to_networkx", "to_pandapower"]
+__all__ = [
+    "GML",
+    "Epanet",
+    "GraphML",
+    "Matpower",
+    "NetworkX",
+    "NodeLink",
+    "Pandapower",
+    "Psse",
+    "PyPSA",
+    "to_networkx",
+    "to_pandapower",
+]

@@ -1,0 +1,51 @@
+"""The importer of PyPSA networks."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from netrely.plugin import Importer, InputError, Network, located
+from netrely_plugins.importers.extras import is_instance, library
+from netrely_plugins.importers.pypsa.components import network_of
+from netrely_plugins.importers.pypsa.files import read_folder, read_netcdf
+from netrely_plugins.importers.pypsa.frames import Frames
+from netrely_plugins.importers.pypsa.snapshots import Steps
+
+
+class PyPSA(Importer):
+    """Reads a `pypsa.Network`, a folder of its CSV files or its `.nc` file, with its time series and its storage.
+
+    Args:
+        optimised: Whether extendable components have their optimised size, such as `p_nom_opt`, or their nominal one.
+            By default they have the first if the network has been solved.
+        period: The investment period to read, where there are several.
+        series: Whether to keep the time series. Without them, loads are at their peaks.
+        lossless_links: Read also the links that convert energy, with an efficiency far from 1, as if they lost nothing.
+    """
+
+    optimised: bool | None = None
+    period: int | None = None
+    series: bool = True
+    lossless_links: bool = False
+
+    def accepts(self, source: object) -> bool:
+        if not isinstance(source, Path):
+            return is_instance(source, "pypsa", "Network")
+        return (source / "buses.csv").is_file() if source.is_dir() else source.suffix.lower() == ".nc"
+
+    def read(self, source: object) -> Network:
+        if not isinstance(source, str | Path) and not self.accepts(source):
+            raise InputError(f"a {type(source).__name__} is not a PyPSA network", "Give one, its folder or its file.")
+        # Unless it is told not to, PyPSA asks the internet for its newest version whenever it reads a file.
+        with library("pypsa", "pypsa") as pypsa, pypsa.option_context("general.allow_network_requests", False):
+            if not isinstance(source, str | Path):
+                return self._convert(source)
+            with located(path := Path(source)):
+                if not path.is_dir():
+                    return self._convert(read_netcdf(path))
+                model, inputs, notices = read_folder(path)
+                network = self._convert(model)
+                return replace(network, notices=(*notices, *network.notices), inputs=inputs)
+
+    def _convert(self, model: object) -> Network:
+        frames = Frames(model, self.period, self.optimised)
+        return network_of(frames, Steps.of(frames.weights) if self.series else None, self.lossless_links)

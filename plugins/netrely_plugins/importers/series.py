@@ -1,0 +1,38 @@
+"""The time series that come with a network, as the columns of its profile."""
+
+from dataclasses import replace
+
+from netrely.plugin import Floats, InputError, Network, limits
+
+_CONSTANT = "constant"
+
+
+class Series:
+    """Columns of factors under construction, with a row each `step` hours."""
+
+    def __init__(self, step: float) -> None:
+        self.step = step
+        self._columns: dict[str, tuple[float, ...]] = {}
+
+    def add(self, name: str, factors: Floats) -> dict[str, str]:
+        """Keep a column unless one has its name, and give the attribute by which a node follows it."""
+        if name not in self._columns:
+            check_cells(len(factors), len(self._columns) + 1)
+            self._columns[name] = tuple(factors.tolist())
+        return {"profile": name}
+
+    def attach(self, network: Network) -> Network:
+        """The network with these series. Steady sinks get a column of ones, since a lone column scales all sinks."""
+        if not self._columns:
+            return network
+        steady = [node for node in network.nodes if node.demand > 0 and node.get("profile") is None]
+        ones = {_CONSTANT: (1.0,) * len(next(iter(self._columns.values())))} if steady else {}
+        network = network.with_components(node.with_values(profile=_CONSTANT) for node in steady)
+        return replace(network, series=self._columns | ones, series_step=self.step)
+
+
+def check_cells(rows: float, columns: int) -> None:
+    """Refuse series past the limit of a table."""
+    if rows > limits.TABLE_ROWS or rows * columns > limits.TABLE_CELLS:
+        problem = f"the time series pass the limit of {limits.TABLE_ROWS:,} steps and {limits.TABLE_CELLS:,} values"
+        raise InputError(problem, "Give a shorter time, or longer steps.")
