@@ -1,4 +1,4 @@
-"""Independent truth for chronological runs: the rules written out plainly, and the exact chain of states and energies."""
+"""Independent truth for chronological runs: the rules written out plainly, and the exact Markov chain."""
 
 import itertools
 import math

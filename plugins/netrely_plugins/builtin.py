@@ -69,6 +69,7 @@ def netrely_measures() -> list[Provider]:
             "n-1": "SingleOutages",
             "chronological": "Chronological",
             "availability": "Availability",
+            "capacity-credit": "CapacityCredit",
         },
     )
 

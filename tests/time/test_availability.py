@@ -65,7 +65,7 @@ def test_a_failure_that_helps_is_counted():
     assert (result.availability.value, result.frequency.value) == pytest.approx((0.36, truth["frequency"]))
 
 
-@pytest.mark.parametrize("sampling", ["exact"])
+@pytest.mark.parametrize("sampling", ["exact", "rare-event"])
 def test_rare_failures_of_a_network_too_large_to_list(sampling):
     # Fifteen pairs in series, whose times need not be exponential.
     nodes = [Node("0", supply=1), *(Node(str(number)) for number in range(1, 15)), Node("15", demand=1)]

@@ -121,7 +121,7 @@ def test_dc_flow_on_a_radial_network_is_the_transport_model(stores):
 
 
 def test_dc_flow_gives_and_takes_just_what_a_loop_allows():
-    # A third of what goes from the plant to the town passes the weak line, and a third of what the store gives undoes that.
+    # The weak line carries a third of what the plant sends the town, less a third of what the store sends it.
     store = Node("store", attributes={"storage_energy": 100, "storage_power": 50, "initial_charge": 0.5})
     lines = {("plant", "town"): 100, ("plant", "store"): 10, ("store", "town"): 100}
     edges = [Edge(*ends, capacity=capacity, attributes={"reactance": 0.1}) for ends, capacity in lines.items()]

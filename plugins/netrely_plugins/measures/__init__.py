@@ -3,6 +3,7 @@
 from netrely_plugins.measures.adequacy import Adequacy
 from netrely_plugins.measures.availability import Availability
 from netrely_plugins.measures.chronological import Chronological, LongestFirst
+from netrely_plugins.measures.credit import CapacityCredit
 from netrely_plugins.measures.importance import Importance
 from netrely_plugins.measures.lifetime import Lifetime
 from netrely_plugins.measures.outages import SingleOutages
@@ -11,6 +12,7 @@ from netrely_plugins.measures.reliability import Reliability
 __all__ = [
     "Adequacy",
     "Availability",
+    "CapacityCredit",
     "Chronological",
     "Importance",
     "Lifetime",

@@ -10,8 +10,10 @@ import numpy as np
 
 from netrely.plugin import (
     Answer,
+    Blocks,
     Estimate,
     FixedScenarios,
+    Floats,
     InputError,
     Judge,
     Measure,
@@ -19,11 +21,11 @@ from netrely.plugin import (
     Run,
     Scenarios,
     Tally,
-    listing,
 )
-from netrely.plugin.chronology import AvailabilityResult, Stores, ratio
+from netrely.plugin.chronology import AvailabilityResult, ratio
 from netrely_plugins.measures.availability.derivative import exact_frequency
 from netrely_plugins.measures.availability.moves import Moves
+from netrely_plugins.measures.stores import store_notices
 
 _PLAIN_SAMPLES = 1_000_000
 
@@ -43,10 +45,7 @@ class Availability(Measure[AvailabilityResult]):
         if isinstance(run.sampling, FixedScenarios):
             raise InputError("given scenarios have no rates of failure or repair", "Use monte-carlo or exact sampling.")
         moves, demand = Moves.of(run.system, only_repairs=run.judge.monotone), run.system.network.demand
-        if stores := Stores.of(run.system.network).ids:
-            run.notices.append(
-                f"The long run leaves these stores out: {listing(stores)}. Use the chronological measure."
-            )
+        run.notices += store_notices(run.system.network, "availability")
         answer = run.sampling.answer(run)
         is_exact = bool(answer and answer.exact and run.judge.monotone)
         frequency = exact_frequency(run, moves.levels, answer) if answer and is_exact else None
@@ -56,6 +55,8 @@ class Availability(Measure[AvailabilityResult]):
         fastest = float(moves.rate.max(initial=0)) or 1.0
         tally = _tally(run, partial(_observe, moves, fastest), "frequency and the production availability")
         works, fails = _sides(answer) if answer else (tally.proportion("works"), tally.proportion("fails"))
+        if tally.weighting == "likelihood" and not answer:  # draws that aim at failures say little of the rest
+            works = _rest(fails)
         found = _times(_recovery(tally, float(moves.rate.sum()) / fastest), fastest)
         down = ratio(tally, ("fails", "recovery", "fails and recovery"))
         return AvailabilityResult(
@@ -105,14 +106,24 @@ class Availability(Measure[AvailabilityResult]):
 def _tally(run: Run, observe: Callable[[Judge, Scenarios], Tally], figures: str) -> Tally:
     """The tally of the method's scenarios, or of plain samples if it has none to give."""
     try:
-        run.sampling.blocks(run.judge)
+        blocks = run.sampling.blocks_for(run, partial(_severity, run.judge))
     except InputError:
         if run.sampling.plain:
             raise
-        plain = MonteCarlo(samples=run.sampling.samples or _PLAIN_SAMPLES, seed=run.sampling.seed)
         run.notices.append(f"This method cannot give the {figures} here, so plain samples do.")
-        run = replace(run, sampling=plain)
-    return run.accumulate(observe, lambda tally: tally.half_width("fails"), _risks)
+        run = replace(run, sampling=MonteCarlo(samples=run.sampling.samples or _PLAIN_SAMPLES, seed=run.sampling.seed))
+        blocks = run.sampling.blocks(run.judge)
+    task = partial(_observe_block, observe, run.judge, blocks)
+    return run.fold(task, len(blocks), lambda tally: tally.half_width("fails"), _risks)
+
+
+def _severity(judge: Judge, scenarios: Scenarios) -> Floats:
+    verdicts = judge.assess(scenarios)
+    return np.column_stack([~verdicts.works, *([] if verdicts.shortfall is None else [verdicts.shortfall])]) * 1.0
+
+
+def _observe_block(observe: Callable[[Judge, Scenarios], Tally], judge: Judge, blocks: Blocks, index: int) -> Tally:
+    return observe(judge, blocks[index])
 
 
 def _observe(moves: Moves, unit: float, judge: Judge, scenarios: Scenarios) -> Tally:

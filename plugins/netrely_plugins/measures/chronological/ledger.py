@@ -9,6 +9,7 @@ import numpy as np
 from netrely.plugin import Floats, Ints, Network, Tally
 from netrely.plugin.chronology import HistoryLoss
 from netrely.plugin.measures import Profile
+from netrely_plugins.measures.adequacy.losses import Areas
 from netrely_plugins.measures.chronological.route import Losses
 from netrely_plugins.measures.chronological.spread import Histogram
 
@@ -39,9 +40,8 @@ class Ledger:
     """Counts the losses of a network's histories, over profiles with the steps of this one."""
 
     def __init__(self, network: Network, profile: Profile) -> None:
-        sinks = network.arrays.sinks
-        named = [_area(network[name].get("area")) for name in sinks.ids]
-        self.areas = {name: np.flatnonzero([own == name for own in named]) for name in sorted(set(named) - {""})}
+        sinks, areas = network.arrays.sinks, Areas.of(network)
+        self.areas = dict(zip(areas.names, areas.members, strict=True))
         """The positions of each area's sinks."""
         self._area = np.full(len(sinks), -1)
         for column, members in enumerate(self.areas.values(), start=1 + len(sinks)):
@@ -75,7 +75,3 @@ class Ledger:
         steps = Tally("count", tally.samples, tally.weight, {"power": by_step})
         own = Tally.of_arrays(hours=hours, energy=energy)
         return Totals(tally, steps, Histogram.of(hours), Histogram.of(energy), worst, {year: own})
-
-
-def _area(value: object) -> str:
-    return "" if value is None else str(int(value) if isinstance(value, float) and value.is_integer() else value)

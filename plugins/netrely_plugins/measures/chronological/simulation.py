@@ -20,7 +20,7 @@ from netrely_plugins.measures.chronological.timeline import Timeline
 _MOST_BOXES, _FEWEST_BOXES, _BOX_CELLS = 128, 5, 2**22
 _MOST_MOMENTS, _MOST_NUMBERS, _MOST_SINK_CELLS, _MOST_HISTORIES = 2**22, 2**20, 2**16, 2**14
 _SLOW_SHARE = 8
-_FIRST_BLOCK = 16
+_FIRST_BLOCK, _DOUBLINGS = 16, 4
 _DEFAULT_WORK = 10**8
 _LARGE_NETWORK = 200
 
@@ -90,7 +90,8 @@ class HistoryBlocks:
     @property
     def _ramp(self) -> list[int]:
         """The first rounds of the early blocks, which are small so that a run can stop soon at a tolerance."""
-        sizes = (_FIRST_BLOCK << doublings for doublings in range(self.largest.bit_length()))
+        first = max(_FIRST_BLOCK, self.largest >> _DOUBLINGS)
+        sizes = (first << doublings for doublings in range(_DOUBLINGS + 1))
         return [0, *(size for size in sizes if size <= self.largest)]
 
 
