@@ -6,5 +6,6 @@ axes and returns their figure. None needs a display or touches pyplot.
 
 from netrely.plot.charts import convergence, frontier, importance, lifetime
 from netrely.plot.diagram import network
+from netrely.plot.histories import history
 
-__all__ = ["convergence", "frontier", "importance", "lifetime", "network"]
+__all__ = ["convergence", "frontier", "history", "importance", "lifetime", "network"]
