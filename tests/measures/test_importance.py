@@ -11,7 +11,7 @@ import oracles
 from netrely import Edge, InputError, Network, Node, Scenarios, System
 from netrely.plugin import JointModel, MaxFlow
 from netrely_plugins.blocks import block, k_of_n, parallel, series
-from netrely_plugins.failures import Probability
+from netrely_plugins.failures import MultiState, Probability
 from netrely_plugins.logic import AtLeast, FlowShare, Subset
 from netrely_plugins.measures import Importance
 from netrely_plugins.measures.importance import cut_sets
@@ -115,6 +115,103 @@ def test_shortcuts_agree_with_judging_every_reversal(logic, scale):
     assert deciding > 100
 
 
+def state_truth(system):
+    """By brute force: Q, each row's probability and figures, and the minimal cut sets with their probabilities."""
+    options = {}  # for each component and cause, from the mildest: (row, shares left, probability)
+    for name, model in system.failures.items():
+        p = model.probability(None)
+        own = (
+            dict(zip(model.shares, model.probabilities, strict=True)) if hasattr(model, "shares") else {0: p, 1: 1 - p}
+        )
+        names = {share: f"{name}@{share:g}" for share in own} | {1: None, 0: name}
+        options[name] = [(names[s], {name: s}, own.get(s, 0)) for s in sorted(names, reverse=True)]
+    for cause in system.common_causes:
+        p = cause.model.probability(None)
+        options[cause.id] = [(None, {}, 1 - p), (cause.id, dict.fromkeys(cause.members, cause.share), p)]
+    chances = [np.array([p for _, _, p in each]) for each in options.values()]
+    fails = np.zeros([len(each) for each in chances], dtype=bool)
+    for index in np.ndindex(fails.shape):
+        left = sorted((i for each, k in zip(options.values(), index, strict=True) for i in each[k][1].items()))
+        shares = dict(reversed(left))
+        down = [name for name, share in shares.items() if share == 0]
+        fails[index] = not oracles.works(oracles.derated(system.network, shares), down)
+
+    figures, cuts = {}, {}
+    for axis, each in enumerate(options.values()):
+        given = np.moveaxis(fails, axis, 0).astype(float)
+        for other in reversed(chances[:axis] + chances[axis + 1 :]):
+            given = given @ other
+        overall = given @ chances[axis]
+        for k, (row, _, p) in list(enumerate(each))[1:]:
+            mended = [0 if j == k or k == len(each) - 1 else j for j in range(len(each))]
+            rest, p = given[mended] @ chances[axis], 1 - each[0][2] if k == len(each) - 1 else p
+            gain = (given - given[mended]) @ chances[axis]
+            figures[row] = (
+                p,
+                (given[k] - given[0], ratio(gain, overall), ratio(given[k], overall), ratio(overall, rest)),
+            )
+    for index in np.argwhere(fails):
+        if not any(fails[tuple(index - step)] for step in np.eye(len(index), dtype=int)[index > 0]):
+            chosen = [each[k:] for each, k in zip(options.values(), index, strict=True) if k]
+            cuts[frozenset(worse[0][0] for worse in chosen)] = math.prod(sum(o[2] for o in worse) for worse in chosen)
+    return overall, figures, cuts
+
+
+def sensitive_to_states(count, **shape):
+    """Systems that work when intact, and in which some derated state matters."""
+    for seed in itertools.count():
+        system = oracles.random_states(seed, nodes=4, edges=6, **shape)
+        judge = MaxFlow().bind(system, Highs())
+        states = [[event] for event in system.models if event >= system.events.first_state]
+        works = judge.assess(Scenarios.from_lists([[], [system.event_number("heat"), *np.ravel(states)]])).works
+        if works[0] and not works[1]:
+            yield system
+            if not (count := count - 1):
+                return
+
+
+@pytest.mark.parametrize("index", range(10))
+def test_components_with_several_states_match_brute_force(index):
+    system = list(sensitive_to_states(index + 1))[-1]
+    overall, figures, cuts = state_truth(system)
+    for algorithm in ("auto", "decomposition"):
+        result = netrely.measure(system, EVERY_CUT_SET, sampling=Exact(algorithm=algorithm))
+        assert_figures(result, overall, {name: values for name, (_, values) in figures.items()})
+    assert {name: row.probability for name, row in result.importance.items()} == pytest.approx(
+        {name: p for name, (p, _) in figures.items()}
+    )
+    assert {frozenset(cut.components): cut.probability for cut in result.cut_sets} == pytest.approx(cuts)
+    assert result.cut_sets_complete
+    criticalities = [round(row.criticality.value, 9) for row in result.importance.values()]
+    assert criticalities == sorted(criticalities, reverse=True)
+    likeliest = netrely.measure(system, Importance(cut_sets=2), samples=9).cut_sets
+    assert [cut.probability for cut in likeliest] == pytest.approx(sorted(cuts.values(), reverse=True)[:2])
+
+
+def station(count=3, demand=21, least=0):
+    units = [Node(f"unit{number}", supply=10, min_supply=least) for number in range(count)]
+    system = System(Network([*units, Node("town", demand=demand)], [Edge(unit.id, "town") for unit in units]))
+    model = MultiState(shares=[1, 0.7, 0.3, 0], probabilities=[0.7, 0.15, 0.1, 0.05])
+    return system.with_failure(model, id=[unit.id for unit in units])
+
+
+def test_states_are_right_where_a_derating_can_help():
+    system = station(2, demand=12, least=8)
+    overall, figures, _ = state_truth(system)
+    for algorithm in ("auto", "enumeration"):
+        result = netrely.measure(system, "importance", sampling=Exact(algorithm=algorithm))
+        assert_figures(result, overall, {name: values for name, (_, values) in figures.items()})
+    assert result.importance["unit0@0.3"].birnbaum.value < 0 < result.importance["unit0"].birnbaum.value
+
+
+def test_sampled_cut_sets_have_the_mildest_states(monkeypatch):
+    monkeypatch.setattr(cut_sets, "_SCREENED_STEMS", 1)
+    result, cuts = netrely.measure(station(4, 25), Importance(cut_sets=1000), samples=9), state_truth(station(4, 25))[2]
+    assert result.cut_sets_sampled
+    assert len(result.cut_sets) > len(cuts) / 2
+    assert all(cut.probability == pytest.approx(cuts[frozenset(cut.components)]) for cut in result.cut_sets)
+
+
 def oversupplied():
     """Two fixed sources of which the town can take only one."""
     nodes = [Node("a", supply=2, min_supply=2), Node("b", supply=2, min_supply=2), Node("town", demand=2)]
@@ -136,7 +233,9 @@ def plant(p):
     return series(part("valve", p / 10), k_of_n(2, part("a", p), part("b", p), part("c", 2 * p))).system()
 
 
-@pytest.mark.parametrize(("system", "samples"), [(plant(0.1), 2000), (plant(0.01), 500), (oversupplied(), 100)])
+@pytest.mark.parametrize(
+    ("system", "samples"), [(plant(0.1), 2000), (plant(0.01), 500), (oversupplied(), 100), (station(), 200)]
+)
 def test_intervals_hold_the_exact_answer(system, samples):
     exact = netrely.measure(system, "importance", sampling="exact").importance
     runs = [netrely.measure(system, "importance", samples=samples, seed=seed, workers=1) for seed in range(60)]

@@ -1,5 +1,6 @@
 """Evaluators: whether a system works in a scenario."""
 
+from netrely.estimation.cut_sets import shrink_cut_sets
 from netrely.flow.feasibility import FlowProgram
 from netrely.flow.maxflow import MaxFlow
 from netrely.flow.transport import Transport
@@ -19,4 +20,5 @@ __all__ = [
     "Transport",
     "Verdicts",
     "derated",
+    "shrink_cut_sets",
 ]

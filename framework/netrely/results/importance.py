@@ -8,10 +8,10 @@ from netrely.support.errors import listing
 
 
 class EventImportance(Value):
-    """How much one component or common cause matters. A ratio is None where it is 0/0, and may be infinite."""
+    """How much a component, derated state or common cause matters. A ratio is None if 0/0, and may be infinite."""
 
     probability: float
-    """That this event has happened by the horizon."""
+    """At the horizon: that the component is not whole, that it is in just this state, or that the cause happens."""
     birnbaum: Estimate
     criticality: Estimate | None
     achievement_worth: Estimate | None
@@ -19,11 +19,11 @@ class EventImportance(Value):
 
 
 class CutSet(Value):
-    """Components and common causes that fail the system together, of which none can be left out."""
+    """Events that fail the system together. None can be left out, or be a milder state."""
 
     components: tuple[str, ...]
     probability: float
-    """That all of them are down."""
+    """That all of them happen. A derated state stands for itself and every worse one."""
     lacks: Literal["connection", "capacity"]
     """`capacity` if the system would still work with unlimited edges and sources."""
 

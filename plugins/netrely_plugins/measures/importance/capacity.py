@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from netrely.plugin import Bools, CapacityCut, Component, CutSet, Ints, Judge, MaxFlow, Network, Scenarios, Transport
-from netrely_plugins.measures.importance.cut_sets import Events
-from netrely_plugins.measures.importance.screen import required_demand
+from netrely_plugins.measures.importance.cut_sets import EventSet
+from netrely_plugins.measures.importance.pivots import required_demand
 
 _MOST_EXAMINED = 1_000
 
 
 def describe(
-    judge: Judge, found: Sequence[tuple[Events, float]], most: int
+    judge: Judge, found: Sequence[tuple[EventSet, float]], most: int
 ) -> tuple[tuple[CutSet, ...], tuple[CapacityCut, ...]]:
     """The first `most` of these cut sets, and up to as many distinct cuts that any of them leave short of capacity."""
     if not found:

@@ -1,15 +1,19 @@
-"""The likeliest minimal cut sets of a monotone system: by a best-first search, and by sampling past its reach."""
+"""The likeliest minimal cut sets of a monotone system: by a best-first search, and by sampling past its reach.
+
+A derated state in a cut set stands for that state or a worse one, and no milder state would do in its place.
+"""
 
 import heapq
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netrely.plugin import Floats, Scenarios, Streams, check_interrupt
+from netrely.plugin import Bools, Floats, Ints, Scenarios, Streams, check_interrupt
+from netrely.plugin.evaluators import shrink_cut_sets
 from netrely_plugins.measures.importance.pivots import Pivots, reverse
 
-Events = tuple[int, ...]
+EventSet = tuple[int, ...]
 
 # The effort is counted rather than timed, so that the list is the same on any machine.
 _SCREENED_STEMS = 2**16
@@ -21,27 +25,31 @@ _MOST_DOUBLINGS = 64
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundCutSets:
     """Minimal cut sets with their probabilities, likeliest first."""
 
-    sets: list[tuple[Events, float]]
+    sets: list[tuple[EventSet, float]]
     missing: float | None
     """No minimal cut set that is not here is likelier than this. None if there is no other."""
 
 
-def find_cut_sets(pivots: Pivots, probabilities: Floats, wanted: int, seed: int) -> Found:
-    """Every single point of failure, and the `wanted` likeliest larger cut sets, with any others met on the way."""
+def find_cut_sets(pivots: Pivots, probabilities: Floats, wanted: int, seed: int) -> FoundCutSets:
+    """Every cut set of one event, and the `wanted` likeliest larger ones, with any others met on the way.
+
+    `probabilities` are those of `States.at_worst`.
+    """
     if not pivots.works_intact:
-        return Found([((), 1.0)], None)
+        return FoundCutSets([((), 1.0)], None)
     search = _Search(pivots, probabilities, wanted)
     search.run()
-    singles: dict[Events, float] = {(e,): float(probabilities[e]) for e in pivots.events[pivots.single].tolist()}
+    alone = Scenarios.from_lists([event] for event in pivots.events[pivots.single].tolist())
+    singles: dict[EventSet, float] = {(e,): float(probabilities[e]) for e in _mildest(pivots, alone).events.tolist()}
     missing = -search.stems[0][0] if search.stems else None
     # Sampling is dear, and is needed only if it could change the likeliest.
     if missing is not None and sum(p >= missing for p in (singles | search.found).values()) < wanted:
         search.keep(_shrink(pivots, _failed_draws(pivots, probabilities, seed), probabilities))
     ordered = sorted((singles | search.found).items(), key=lambda item: (-item[1], len(item[0]), item[0]))
-    return Found(ordered, missing)
+    return FoundCutSets(ordered, missing)
 
 
 class _Search:
@@ -60,8 +68,8 @@ class _Search:
         self._events: list[int] = pivots.events[columns].tolist()
         self._chances: list[float] = probabilities[self._events].tolist()
         self._threshold = -1.0
-        self.found: dict[Events, float] = {}
-        self.stems: list[tuple[float, int, Events]] = []
+        self.found: dict[EventSet, float] = {}
+        self.stems: list[tuple[float, int, EventSet]] = []
         self._offer((0,))
 
     @property
@@ -74,7 +82,7 @@ class _Search:
         left, size = min(pairs // max(len(self._events), 1), _SCREENED_STEMS), 1
         while self.open and left > 0:
             check_interrupt()
-            batch: list[Events] = []
+            batch: list[EventSet] = []
             while self.open and len(batch) < size:
                 stem = heapq.heappop(self.stems)[2]
                 self._offer((*stem[:-1], stem[-1] + 1))
@@ -88,13 +96,13 @@ class _Search:
         if len(self.found) >= self._wanted:
             self._threshold = heapq.nlargest(self._wanted, self.found.values())[-1]
 
-    def _offer(self, stem: Events) -> None:
+    def _offer(self, stem: EventSet) -> None:
         if stem[-1] + 1 < len(self._events):
             # In the order that `keep` multiplies in, so that ties are ties.
             chance = math.prod(self._chances[rank] for rank in (stem[-1] + 1, *reversed(stem)))
             heapq.heappush(self.stems, (-chance, len(stem), stem))
 
-    def _extend(self, stems: list[Events]) -> None:
+    def _extend(self, stems: list[EventSet]) -> None:
         pivots = self._pivots
         if len(self._events) <= _FEW_EVENTS:  # drop those that survive even all the later events
             worst = self._scenarios([(*stem, *range(stem[-1] + 1, len(self._events))) for stem in stems])
@@ -105,9 +113,10 @@ class _Search:
         working, last = self._scenarios(stems), np.array([stem[-1] for stem in stems], dtype=np.int64)
         rows, columns = np.nonzero(pivots.breaking(working, among=self._rank > last[:, None]))
         for cuts in pivots.parts(reverse(working.take(rows), pivots.events[columns])):
-            self.keep(cuts.take(np.count_nonzero(pivots.mending(cuts), axis=1) == cuts.sizes))
+            minimal = cuts.take(np.count_nonzero(pivots.mending(cuts), axis=1) == cuts.sizes)
+            self.keep(_mildest(pivots, minimal))
 
-    def _scenarios(self, stems: list[Events]) -> Scenarios:
+    def _scenarios(self, stems: list[EventSet]) -> Scenarios:
         return Scenarios.from_lists([self._events[rank] for rank in stem] for stem in stems)
 
 
@@ -128,13 +137,26 @@ def _failed_draws(pivots: Pivots, probabilities: Floats, seed: int) -> Scenarios
 
 
 def _shrink(pivots: Pivots, failed: Scenarios, probabilities: Floats) -> Scenarios:
-    """Minimal cut sets: each event is repaired, the least likely first, unless that makes the system work."""
-    owners, needed = failed.owners, np.ones(len(failed.events), dtype=bool)
-    order = np.lexsort((probabilities[failed.events], owners))
-    for turn in range(failed.sizes.max(initial=0)):
-        check_interrupt()
-        rows = np.flatnonzero(failed.sizes > turn)
-        entries = order[failed.start[rows] + turn]
-        needed[entries] = False
-        needed[entries] = pivots.works(failed.with_pairs(owners[needed], failed.events[needed]).take(rows))
-    return failed.with_pairs(owners[needed], failed.events[needed])
+    """Minimal cut sets: each event is repaired, the least likely first, and then eased, if the system still fails."""
+    cuts = shrink_cut_sets(failed, lambda scenarios: ~pivots.works(scenarios), probabilities[failed.events])
+    states, events = pivots.states, cuts.events.copy()
+    for turn in range(cuts.sizes.max(initial=0)):
+        entries = cuts.start[:-1][cuts.sizes > turn] + turn
+        while len(entries := entries[_fails_when_eased(pivots, replace(cuts, events=events), entries)]):
+            events[entries] = states.events[states.milder[states.columns(events[entries])]]
+    return cuts.with_pairs(cuts.owners, events)
+
+
+def _mildest(pivots: Pivots, cuts: Scenarios) -> Scenarios:
+    """Those cut sets in which no component could be in a milder state."""
+    needless = _fails_when_eased(pivots, cuts, np.arange(len(cuts.events)))
+    return cuts.take(np.bincount(cuts.owners[needless], minlength=len(cuts)) == 0)
+
+
+def _fails_when_eased(pivots: Pivots, cuts: Scenarios, entries: Ints) -> Bools:
+    """For some entries of `cuts.events`, whether there is a next milder state, and the set still fails with it."""
+    milder = pivots.states.milder[pivots.states.columns(cuts.events[entries])]
+    fails = milder >= 0
+    without = reverse(cuts.take(cuts.owners[entries[fails]]), cuts.events[entries[fails]])
+    fails[milder >= 0] = ~pivots.works(reverse(without, pivots.events[milder[milder >= 0]]))
+    return fails

@@ -1,105 +1,90 @@
-"""The importance figures and their intervals, from counts of scenarios or from a method's answers."""
+"""The importance figures and their intervals.
+
+Let Q(s) be the unreliability with a component in state s, of probability p(s), and Q(0) that with it whole. Then
+Q = Q(0) + the sum of p(s) (Q(s) - Q(0)). A state's criticality is its own term over Q, and a component's is that of all
+its states. An event that either happens or not has one such state.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from netrely.plugin import Bools, Estimate, EventImportance, Floats, Judge, Scenarios, Tally
-from netrely_plugins.measures.importance.pivots import Pivots
+from netrely.plugin import Estimate, EventImportance, Floats
+from netrely_plugins.measures.importance.states import States
 
-_TAIL = 0.025
+_SWAPPED = [0, 2, 1]
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
-    """For each event, the weight of scenarios that fail only if it is down, only if it is up, and either way."""
+class Risks:
+    """Rows of values, lows and highs, with a column for each event.
 
-    tally: Tally
-    weights: Floats
-    monotone: bool
+    `up` is Q(0), `down` is Q(s) and `rise` their difference, in any one unit for each component. `birnbaum` is that
+    difference as a probability.
+    """
 
-    def __add__(self, other: Self) -> Self:
-        return type(self)(self.tally + other.tally, self.weights + other.weights, self.monotone)
+    birnbaum: Floats
+    up: Floats
+    down: Floats
+    rise: Floats
 
-    def half_width(self) -> float:
-        """The widest of those of the unreliability and the Birnbaum importances."""
-        if self.tally.exact:
-            return math.nan
-        _, low, high = self._birnbaum()
-        return max(self.tally.half_width("fails"), (high - low).max(initial=0) / 2)
-
-    def figures(self, probabilities: Floats) -> list[EventImportance]:
-        # The ratios depend only on how the scenarios that fail at all divide, and given their number that is binomial.
-        if_down, if_up, always = self.weights
-        trials = self.weights.sum(axis=0)
-        up = self._proportion(always + if_up, trials)
-        down = np.ones_like(up) * (trials > 0) if self.monotone else self._proportion(always + if_down, trials)
-        with np.errstate(invalid="ignore"):
-            rise = np.array([np.nan_to_num((if_down - if_up) / trials), down[1] - up[2], down[2] - up[1]])
-        rise = rise[[0, 0, 0]] if self.tally.exact else rise
-        return _figures(probabilities, self._birnbaum(), up, down, rise)
-
-    def _birnbaum(self) -> Floats:
-        harm = self._proportion(self.weights[0], self.tally.weight)
-        return harm if self.monotone else harm - self._proportion(self.weights[1], self.tally.weight)[[0, 2, 1]]
-
-    def _proportion(self, hits: Floats, trials: Floats | float) -> Floats:
-        """Rows of values, and of Clopper-Pearson lows and highs. Where two make one figure, each has half the risk."""
-        from scipy.special import betaincinv
-
-        value = np.minimum(hits / np.where(np.greater(trials, 0), trials, 1), 1)
-        if self.tally.exact:
-            return np.array([value, value, value])
-        tail, misses = _TAIL if self.monotone else _TAIL / 2, trials - hits
-        low = np.where(hits > 0, betaincinv(np.maximum(hits, 1), misses + 1, tail), 0)
-        high = np.where(misses > 0, betaincinv(hits + 1, np.maximum(misses, 1), 1 - tail), 1)
-        return np.array([value, low, high])
+    @classmethod
+    def forced(cls, if_up: list[Estimate], if_down: list[Estimate], monotone: bool) -> Self:
+        """From the unreliability with each event forced not to happen, and to happen."""
+        up, down = (np.array([[e.value, e.low, e.high] for e in side]).reshape(-1, 3).T for side in (if_up, if_down))
+        rise = down - up[_SWAPPED]
+        if monotone:  # noise or rounding must not make a failure seem to help
+            rise = np.maximum(rise, 0)
+        return cls(rise, up, down, rise)
 
 
-def count(pivots: Pivots, judge: Judge, scenarios: Scenarios) -> Counts:
-    """The counts of one block."""
-    distinct = scenarios.distinct()[0] if scenarios.weighting == "count" else scenarios
-    works, weights = pivots.works(distinct), np.zeros((3, len(pivots.events)))
-    for part in pivots.parts(distinct.take(works)):
-        breaks, down = pivots.breaking(part), pivots.down(part)
-        weights[:2] += _weight(part, breaks & ~down), _weight(part, breaks & down)
-    for part in pivots.parts(distinct.take(~works)):
-        mends, down = pivots.mending(part), pivots.down(part)
-        weights += _weight(part, mends & down), _weight(part, mends & ~down), _weight(part, ~mends)
-    return Counts(Tally.of(distinct, fails=~works), weights, judge.monotone)
-
-
-def from_forced(
-    probabilities: Floats, if_up: list[Estimate], if_down: list[Estimate], monotone: bool
-) -> list[EventImportance]:
-    """The figures from the unreliability with each event forced not to happen, and to happen."""
-    up, down = (np.array([[e.value, e.low, e.high] for e in side]).reshape(-1, 3).T for side in (if_up, if_down))
-    rise = down - up[[0, 2, 1]]
-    if monotone:  # noise or rounding must not make a failure seem to help
-        rise = np.maximum(rise, 0)
-    return _figures(probabilities, rise, up, down, rise)
-
-
-def _figures(probabilities: Floats, birnbaum: Floats, up: Floats, down: Floats, rise: Floats) -> list[EventImportance]:
-    """`up`, `down` and their difference `rise` are unreliabilities in any one unit, as rows of value, low and high."""
+def ranked_figures(risks: Risks, states: States, chances: Floats) -> list[tuple[int, EventImportance]]:
+    """Each event with its figures, the most critical first. `chances` are those of `States.chances`."""
     # Each ratio grows with down / up, so its low end pairs the low of one with the high of the other.
-    up = up[[0, 2, 1]]
-    down = np.where(rise == 0, up, down)
-    overall = probabilities * down + (1 - probabilities) * up
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = np.minimum(probabilities * rise / overall, 1), down / overall, overall / up
-    return [
-        EventImportance(
-            probability=probability,
-            birnbaum=Estimate(value=birnbaum[0, event], low=birnbaum[1, event], high=birnbaum[2, event]),
-            criticality=_ratio(ratios[0][:, event], -math.inf, 1.0),
-            achievement_worth=_ratio(ratios[1][:, event], 0.0, math.inf),
-            reduction_worth=_ratio(ratios[2][:, event], 0.0, math.inf),
+    up, rise, gain = risks.up[_SWAPPED], risks.rise, chances * risks.birnbaum[0]
+    down = np.where(rise == 0, up, risks.down)
+    ratios, shown = _ratios(chances, up, down, rise), chances.copy()
+    for group in states.groups:
+        head, own = group[0], chances[group]
+        ratios[:, :, group] = _state_ratios(own, up[:, group], down[:, group], rise[:, group])
+        shown[head], gain[head] = min(own.sum(), 1.0), gain[group].sum()
+        mean = own / own.sum() if own.any() else np.eye(len(own))[0]
+        mixed = ((rows[:, group] * mean).sum(axis=1) for rows in (down, rise))
+        ratios[::2, :, head] = _ratios(shown[head], up[:, head], *mixed)[::2]
+
+    def rank(column: int) -> tuple[float, float]:
+        """Criticality, but free of the noise in its denominator; rounded, so that like events stay in order."""
+        return -float(f"{gain[column]:.9e}"), -float(f"{risks.birnbaum[0, column]:.9e}")
+
+    def figures(column: int) -> EventImportance:
+        value, low, high = risks.birnbaum[:, column]
+        return EventImportance(
+            probability=shown[column],
+            birnbaum=Estimate(value=value, low=low, high=high),
+            criticality=_ratio(ratios[0, :, column], -math.inf, 1.0),
+            achievement_worth=_ratio(ratios[1, :, column], 0.0, math.inf),
+            reduction_worth=_ratio(ratios[2, :, column], 0.0, math.inf),
         )
-        for event, probability in enumerate(probabilities.tolist())
-    ]
+
+    return [(int(states.events[column]), figures(column)) for column in sorted(range(len(states)), key=rank)]
+
+
+def _ratios(chances: Floats, up: Floats, down: Floats, rise: Floats, others: tuple[Any, Any] = (0, 0)) -> Floats:
+    """Criticality, achievement worth and reduction worth. `others` sums p(s) and p(s) Q(s) over any other states."""
+    overall = chances * down + np.maximum(1 - chances - others[0], 0) * up + others[1]
+    without = np.maximum(1 - others[0], 0) * up + others[1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.array([np.minimum(chances * rise / overall, 1), down / overall, overall / without])
+
+
+def _state_ratios(chances: Floats, up: Floats, down: Floats, rise: Floats) -> Floats:
+    """For each state of one component, the ratios, with the other states' risks at whichever end widens them."""
+    others = (1 - np.eye(len(chances))) * chances
+    sums = [(others.sum(axis=1), (others * risks[:, None]).sum(axis=2)) for risks in (down, down[_SWAPPED])]
+    ends = [_ratios(chances, up, down, rise, each) for each in sums]
+    return np.stack([ends[0][:, 0], np.minimum(*ends)[:, 1], np.maximum(*ends)[:, 2]], axis=1)
 
 
 def _ratio(column: Floats, least: float, most: float) -> Estimate | None:
@@ -108,8 +93,3 @@ def _ratio(column: Floats, least: float, most: float) -> Estimate | None:
         return None
     low, high = least if math.isnan(low) else low, most if math.isnan(high) else high
     return Estimate(value=value, low=min(low, value), high=max(high, value))
-
-
-def _weight(scenarios: Scenarios, marked: Bools) -> Floats:
-    """Not by a dot product, whose rounding would depend on the BLAS and its threads."""
-    return np.einsum("r,re->e", scenarios.weights, marked) if marked.any() else np.zeros(marked.shape[1])

@@ -10,28 +10,26 @@ from netrely.plugin import (
     Answer,
     Count,
     Estimate,
-    EventImportance,
     FixedScenarios,
     Floats,
     ImportanceResult,
     InputError,
     JointModel,
-    Judge,
     Measure,
     PluginError,
     Run,
-    Scenarios,
 )
+from netrely_plugins.measures.importance.counting import counted_risks, half_width, observe
 from netrely_plugins.measures.importance.cut_sets import find_cut_sets
-from netrely_plugins.measures.importance.figures import Counts, count, from_forced
+from netrely_plugins.measures.importance.figures import Risks, ranked_figures
 from netrely_plugins.measures.importance.pivots import Pivots
+from netrely_plugins.measures.importance.states import States
 
 _FEW_FAILURES = 30
-_ROUNDING = 1e-9
 
 
 class Importance(Measure[ImportanceResult]):
-    """How much each component and common cause matters, and the likeliest minimal cut sets, up to `cut_sets`."""
+    """How much each component, derated state and common cause matters, and up to `cut_sets` minimal cut sets."""
 
     cut_sets: Annotated[Count, Field(le=100_000)] = 30
 
@@ -39,22 +37,21 @@ class Importance(Measure[ImportanceResult]):
         _check(run)
         system, probabilities, pivots = run.system, run.system.probabilities(), Pivots(run.judge)
         if answer := run.sampling.answer(run):
-            answer, figures = _by_forcing(run, answer, probabilities)
+            answer, risks = _by_forcing(run, answer, pivots.states, probabilities)
         else:
-            answer, figures = _by_counting(run, pivots, probabilities)
-        names = [system.event_ids[event] for event in system.models]
-        # In the order of criticality, but free of the noise in its denominator.
-        ranked = sorted(zip(names, figures, strict=True), key=lambda item: _rank(item[1]))
-        singles = sorted(pivots.events[pivots.single].tolist(), key=lambda event: -probabilities[event])
+            answer, risks = _by_counting(run, pivots)
+        ranked = ranked_figures(risks, pivots.states, pivots.states.chances(probabilities))
+        at_worst = pivots.states.at_worst(probabilities)
+        singles = sorted(pivots.events[pivots.single].tolist(), key=lambda event: -at_worst[event])
         result = ImportanceResult(
             unreliability=answer.unreliability,
-            importance=dict(ranked),
+            importance={system.event_ids[event]: figures for event, figures in ranked},
             single_points=tuple(system.event_ids[event] for event in singles),
             samples=answer.samples,
             exact=answer.exact,
         )
         if run.judge.monotone:
-            return self._with_cut_sets(result, run, pivots, probabilities)
+            return self._with_cut_sets(result, run, pivots, at_worst)
         run.notices.append(
             "In this system one more failure can help, so an importance can be negative. No cut sets are listed, "
             "since a set of failures need not keep it down."
@@ -89,53 +86,40 @@ def _check(run: Run) -> None:
             raise InputError(problem, "Model the dependence by common causes.", repr(run.system.event_ids[event]))
 
 
-def _rank(figures: EventImportance) -> tuple[float, float]:
-    """Rounded, so that events that are alike stay in the order of their ids."""
-    return -float(f"{figures.probability * figures.birnbaum.value:.9e}"), -float(f"{figures.birnbaum.value:.9e}")
-
-
-def _by_counting(run: Run, pivots: Pivots, probabilities: Floats) -> tuple[Answer, list[EventImportance]]:
-    counts = run.accumulate(partial(_observe, pivots), Counts.half_width)
-    tally, fails = counts.tally, counts.tally.proportion("fails")
+def _by_counting(run: Run, pivots: Pivots) -> tuple[Answer, Risks]:
+    monotone = run.judge.monotone
+    tally = run.accumulate(partial(observe, pivots), partial(half_width, monotone), lambda tally: tally.risks("fails"))
+    fails = tally.proportion("fails")
     if not tally.exact and (failures := round(fails.value * tally.samples)) < _FEW_FAILURES:
         run.notices.append(
             f"Only {failures} of the samples failed, so read the ratios by their intervals, not their values. "
             "Use more samples, or exact or rare-event sampling."
         )
-    return Answer(fails, tally.exact, tally.samples), counts.figures(probabilities[pivots.events])
+    return Answer(fails, tally.exact, tally.samples), counted_risks(tally, pivots.states, monotone)
 
 
-def _observe(pivots: Pivots, judge: Judge, scenarios: Scenarios) -> Counts:
-    if scenarios.weighting == "likelihood":
-        raise InputError("importance cannot use biased scenarios", "Use monte-carlo, exact or rare-event sampling.")
-    return count(pivots, judge, scenarios)
-
-
-def _by_forcing(run: Run, overall: Answer, probabilities: Floats) -> tuple[Answer, list[EventImportance]]:
-    """Ask the sampling method again for each event, with its probability at 0 and at 1."""
-    events, answers = list(run.system.models), [overall]
-    if _stopped_at_limit(overall.unreliability, run.sampling.tolerance or 0.0):
-        problem = f"the exact method reached its limit, and importance would need it {2 * len(events):,} times more"
+def _by_forcing(run: Run, overall: Answer, states: States, probabilities: Floats) -> tuple[Answer, Risks]:
+    """Ask the sampling method again with each component whole, and with each event as its only one."""
+    answers, heads = [overall], sorted(set(states.head.tolist()))
+    runs, fails = len(heads) + len(states), overall.unreliability
+    if run.sampling.gives_bounds and not (overall.exact or run.sampling.distance(fails.half_width, [fails]) <= 1):
+        problem = f"the exact method reached its limit, and importance would need it {runs:,} times more"
         raise InputError(problem, "Use monte-carlo sampling, or raise the limits, or set a tolerance.")
     quiet = replace(run, progress=lambda label, share: None, notices=[])
 
-    def forced(event: int, chance: float) -> Estimate:
+    def forced(column: int, chance: float) -> Estimate:
         chances = probabilities.copy()
-        chances[event] = chance
+        chances[states.events[states.head == states.head[column]]] = 0
+        chances[states.events[column]] = chance
         if (answer := run.sampling.answer(quiet, chances)) is None:
             raise PluginError(f"{type(run.sampling).__name__} answers for the system, but not with an event forced")
         answers.append(answer)
-        run.progress("forcing events", (len(answers) - 1) / (2 * len(events)))
+        run.progress("forcing events", (len(answers) - 1) / runs)
         return answer.unreliability
 
-    if_up, if_down = ([forced(event, chance) for event in events] for chance in (0.0, 1.0))
+    whole = {head: forced(head, 0.0) for head in heads}
+    if_up, if_down = [whole[head] for head in states.head.tolist()], [forced(c, 1.0) for c in range(len(states))]
     exact, samples = all(answer.exact for answer in answers), sum(answer.samples for answer in answers)
     if overall.exact and not exact:
         run.notices.append("With some events forced the method gave no exact answer, so their figures are intervals.")
-    figures = from_forced(probabilities[events], if_up, if_down, run.judge.monotone)
-    return Answer(overall.unreliability, exact, samples), figures
-
-
-def _stopped_at_limit(fails: Estimate, tolerance: float) -> bool:
-    """An exact method that runs out of time or memory gives its bounds and their midpoint."""
-    return fails.half_width > max(tolerance, _ROUNDING * fails.value) and fails.value == (fails.low + fails.high) / 2
+    return Answer(fails, exact, samples), Risks.forced(if_up, if_down, run.judge.monotone)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netrely.plugin import Bools, Ints, Judge, Scenarios, check_interrupt
+from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Ints, Judge, Scenarios, System, Transport, check_interrupt
+from netrely_plugins.measures.importance.states import States
 
 _CELLS = 2**22
 _ENTRIES = 2**19
@@ -15,22 +16,24 @@ class Pivots:
 
     def __init__(self, judge: Judge) -> None:
         self.judge = judge
-        self.events: Ints = np.array(list(judge.system.models), dtype=np.int64)
+        self.states = States(judge.system)
+        self.events = self.states.events
         intact = Scenarios.from_lists([[]])
         self.works_intact = bool(self.works(intact)[0])
         self.single = self._judge_reversed(intact, np.ones((1, len(self.events)), bool), True)[0] & self.works_intact
         """Whether each event fails the system on its own."""
-        self._screen = None
+        self._transport, self._allowed = None, 0.0
         if judge.monotone and judge.transport_model and self.works_intact:
-            from netrely_plugins.measures.importance.screen import Screen
-
-            self._screen = Screen(judge.system, self.events[~self.single])
+            demand, share = required_demand(judge.system)
+            # Half the tolerance, so that rounding casts no doubt on a load that equals its capacity.
+            asked = demand * (1 - SERVED_TOLERANCE / 2 * (share == 1))
+            self._transport, self._allowed = Transport.of(judge.system).changed(demand=asked), asked.sum() * (1 - share)
 
     @property
     def screened(self) -> bool:
         """Whether flows spare the evaluator most of the work."""
         system = self.judge.system
-        return self._screen is not None and system.logic.requirement(system.network.arrays.sinks) is not None
+        return self._transport is not None and system.logic.requirement(system.network.arrays.sinks) is not None
 
     def works(self, scenarios: Scenarios) -> Bools:
         return self.judge.assess(scenarios).works if len(scenarios) else np.zeros(0, dtype=bool)
@@ -45,8 +48,21 @@ class Pivots:
     def down(self, scenarios: Scenarios) -> Bools:
         """For each scenario and event, whether it has happened."""
         down = np.zeros((len(scenarios), len(self.events)), dtype=bool)
-        down[scenarios.owners, np.searchsorted(self.events, scenarios.events)] = True
+        down[scenarios.owners, self.states.columns(scenarios.events)] = True
         return down
+
+    def failures(self, scenarios: Scenarios, works: bool) -> tuple[Bools, Bools]:
+        """For each scenario and event, whether the system fails without it and with it. All share the verdict `works`.
+
+        For a component with several states, that is with the component whole, and in just the event's state.
+        """
+        changed, down = self.breaking(scenarios) if works else self.mending(scenarios), self.down(scenarios)
+        if_up, if_down = changed & down, changed & ~down
+        if not works:
+            if_up, if_down = ~if_up, ~if_down
+        if self.states.groups:
+            self._judge_states(scenarios, if_up, if_down)
+        return if_up, if_down
 
     def breaking(self, working: Scenarios, among: Bools | None = None) -> Bools:
         """For each working scenario and event, whether the system fails with that event reversed."""
@@ -56,8 +72,8 @@ class Pivots:
             return self._judge_reversed(working, doubtful, True)
         certain = doubtful & self.single
         doubtful &= ~(down | self.single)
-        if self._screen:
-            doubtful[:, ~self.single] &= self._screen.doubtful(working)
+        if self._transport:
+            doubtful[:, ~self.single] &= ~self._transport.withstands(working, self.events[~self.single], self._allowed)
         return certain | self._judge_reversed(working, doubtful, True)
 
     def mending(self, failed: Scenarios) -> Bools:
@@ -70,6 +86,24 @@ class Pivots:
         down[fatal > 0] &= self.single
         down[(fatal > 1) | (not self.works_intact)] = False
         return self._judge_reversed(failed, down, False)
+
+    def _judge_states(self, scenarios: Scenarios, if_up: Bools, if_down: Bools) -> None:
+        """Where a component with several states is not whole, reversing one event says too little: try every state."""
+        states = self.states
+        heads = scenarios.with_pairs(scenarios.owners, states.head[states.columns(scenarios.events)])
+        entries = np.flatnonzero(states.milder[heads.events] >= 0)
+        step, owners = max(_ENTRIES // (int(scenarios.sizes.max(initial=0)) + 1), 1), heads.owners
+        for first in range(0, len(entries), step):
+            check_interrupt()
+            rows, columns = owners[entries[first : first + step]], heads.events[entries[first : first + step]]
+            whole = scenarios.take(rows)
+            others = states.head[states.columns(whole.events)] != columns[whole.owners]
+            whole = whole.with_pairs(whole.owners[others], whole.events[others])
+            fails = ~self.works(whole)
+            while len(rows):
+                if_up[rows, columns], if_down[rows, columns] = fails, ~self.works(reverse(whole, self.events[columns]))
+                more = states.milder[columns] >= 0
+                rows, columns, whole, fails = rows[more], states.milder[columns[more]], whole.take(more), fails[more]
 
     def _judge_reversed(self, scenarios: Scenarios, chosen: Bools, verdict: bool) -> Bools:
         """For each chosen scenario and event, whether reversing the event changes the scenarios' common `verdict`."""
@@ -90,3 +124,13 @@ def reverse(scenarios: Scenarios, events: Ints) -> Scenarios:
     lacking[owners[~kept]] = False
     rows = np.concatenate([owners[kept], np.flatnonzero(lacking)])
     return scenarios.with_pairs(rows, np.concatenate([scenarios.events[kept], events[lacking]]))
+
+
+def required_demand(system: System) -> tuple[Floats, float]:
+    """Demands by node and the share of them that is surely enough: the logic's requirement, or else everything."""
+    arrays = system.network.arrays
+    demand, requirement = arrays.demand.copy(), system.logic.requirement(arrays.sinks)
+    if requirement is None:
+        return demand, 1.0
+    demand[arrays.sinks.nodes[~requirement.sinks]] = 0
+    return demand, requirement.share
