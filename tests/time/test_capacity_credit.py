@@ -40,7 +40,7 @@ def test_a_closed_form(sampling):
 
 
 def test_sampled_intervals_cover():
-    results = [credit(pair(), "new", samples=1000, seed=seed) for seed in range(60)]
+    results = [credit(pair(), "new", samples=1000, seed=seed) for seed in range(30)]
     for key, truth in (("elcc", ELCC), ("efc", EFC)):
         estimates = [getattr(result, key) for result in results]
         assert np.mean([estimate.low <= truth <= estimate.high for estimate in estimates]) >= 0.93

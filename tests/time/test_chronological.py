@@ -113,6 +113,16 @@ def test_a_network_that_can_bind_is_no_copper_plate(change):
     assert copper_plate(system, table, Stores.of(system.network), np.zeros(0, int)) is None
 
 
+@pytest.mark.parametrize(("seed", "copper"), [(102, False), (135, True)])
+def test_the_unit_of_power_breaks_no_tie_between_stores(seed, copper):
+    system, profile = random_case(seed, 1 + seed % 4, copper=copper, steps=40, radial=copper)
+    unit, network = 1e6 / 3, system.network
+    keys = ("supply", "demand", "capacity", "storage_energy", "storage_power", "charge_power")
+    scaled = [c.with_values(**{key: c.get(key) * unit for key in keys if c.get(key)}) for c in network.components]
+    result = run(system.with_network(network.with_components(scaled)), profile, 8)
+    assert result.eens.value / unit == pytest.approx(run(system, profile, 8).eens.value)
+
+
 @pytest.mark.parametrize("stores", [0, 2])
 def test_dc_flow_on_a_radial_network_is_the_transport_model(stores):
     system, profile = random_case(7, stores, radial=True, steps=24)

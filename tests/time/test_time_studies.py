@@ -63,6 +63,7 @@ def test_a_planned_outage_meets_forced_ones():
         ({"id": "unit", "start": 3, "end": 1}, "row 1: the outage does not end after"),
         ({"id": "unit", "start": 3, "end": None}, "no end"),
         ({"id": "unit", "start": 3}, "no column 'end'"),
+        ({"id": "unit", "start": 47551.3, "hours": 3}, "no outage is under way"),
         ({"id": "unit", "start": 0, "end": 2, "hours": 3}, "just one"),
         ({"id": "unit", "start": "2030-03-01", "hours": 3}, "the profile has none"),
         ({"id": "unit", "start": "03/04/2030", "hours": 3}, "not a time.*2030-03-15"),
@@ -76,7 +77,8 @@ def test_bad_planned_outages(row, words):
 
 
 def test_an_outage_that_no_step_sees_is_told():
-    measure = Chronological(profile=[1, 1], planned_outages=[{"id": "unit", "start": 5, "end": 6}])
+    rows = [{"id": "unit", "start": 5, "end": 6}, {"id": "unit", "start": 0, "end": 1}]
+    measure = Chronological(profile=[1, 1], planned_outages=rows)
     assert any("no step" in notice for notice in netrely.measure(STEADY, measure, samples=1).notices)
 
 

@@ -77,7 +77,11 @@ class _CopperPlate(Route):
         efficiencies = stores.charge_efficiency, stores.discharge_efficiency
         powers = stores.power, stores.charge_power
         self._storage = Storage(
-            stores.energy / profile.step, *powers, *efficiencies, stores.initial_charge, endurance(stores)
+            stores.energy / profile.step,
+            *powers,
+            *efficiencies,
+            stores.initial_charge,
+            endurance(stores) * profile.step,
         )
         self._sinks = profile.arrays.sinks
         self._factors = with_constant(profile.factors)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from netrely.plugin import Floats, Ints, lean_kernel
 
 FULL = 1 - 1e-9
@@ -44,8 +46,8 @@ def _dispatch(storage: Storage, left: Floats, held: Floats, order: Ints, margin:
     """Let the stores cover a negative margin or take up a positive one, and return the margin that remains."""
     sign = 1.0 if margin > 0 else -1.0
     for store in range(len(held)):
-        rank, place = sign * held[store] * storage.endurance[store], store
-        while place and sign * held[order[place - 1]] * storage.endurance[order[place - 1]] > rank:
+        rank, place = sign * np.rint(held[store] * storage.endurance[store]), store
+        while place and sign * np.rint(held[order[place - 1]] * storage.endurance[order[place - 1]]) > rank:
             order[place] = order[place - 1]
             place -= 1
         order[place] = store

@@ -10,12 +10,15 @@ class LongestFirst(StorageDispatch):
     """The stores that could last longest give first, and those that could last least take first. None holds back."""
 
     def discharge(self, stores: Stores, steps: Ints, held: Floats, shortfall: Floats) -> Turns:
-        return Turns(-held * endurance(stores))
+        return Turns(-np.rint(held * endurance(stores)))
 
     def charge(self, stores: Stores, steps: Ints, held: Floats) -> Turns:
-        return Turns(held * endurance(stores))
+        return Turns(np.rint(held * endurance(stores)))
 
 
 def endurance(stores: Stores) -> Floats:
-    """For each store, the hours that a unit of its energy lasts at full power."""
-    return stores.discharge_efficiency / np.maximum(stores.power, 1e-100)
+    """For each store, how long a unit of its energy lasts at full power, in billionths of an hour.
+
+    Stores rank by whole billionths, so that rounding, and with it the unit of power, breaks no tie.
+    """
+    return 1e9 * stores.discharge_efficiency / np.maximum(stores.power, 1e-100)

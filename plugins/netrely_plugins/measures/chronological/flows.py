@@ -51,6 +51,8 @@ class Flows:
 
     def shortfall(self, at: Moments, given: Floats | None = None, taken: Floats | None = None) -> Floats:
         """The shortfall at each moment, when the stores offer `given` and demand `taken`."""
+        if not len(at):
+            return np.zeros(0)
         firsts, kinds = self._distinct(at, given, taken)
         shortfall = np.empty(len(firsts))
         for part in parts(len(firsts), self.profile.arrays.node_count):
@@ -72,7 +74,7 @@ class Flows:
             rest = self.shortfall(at, guess)
             open_ = rest > (shortfall - guess.sum(axis=1)) + SERVED_TOLERANCE * shortfall
             given[~open_], remaining[~open_] = guess[~open_], rest[~open_]
-        for store in order.T:
+        for store in order.T if open_.any() else ():
             rows = np.flatnonzero(open_ & (remaining > 0) & (limits[np.arange(len(at)), store] > 0))
             store, before, some = store[rows], remaining[rows], at.take(rows)
             limit, trial = limits[rows, store], _Trial(self, some, store, given[rows], None)
@@ -86,11 +88,17 @@ class Flows:
     def charge(self, at: Moments, shortfall: Floats, order: Ints, limits: Floats) -> Floats:
         """What each store takes in its turn, given the shortfall that there is without any."""
         rise = np.maximum(self.shortfall(at, None, limits) - shortfall, 0)
-        if self.judge.transport_model and len(self.stores) == 1:
-            return _cleaned(limits - rise[:, None], limits)
-        taken = np.where(rise[:, None] > 0, 0.0, limits)
-        for store in order.T:
-            rows = np.flatnonzero((rise > 0) & (limits[np.arange(len(at)), store] > 0))
+        taken, open_ = limits.copy(), rise > 0
+        if self.judge.transport_model:  # they take this much in all, and most often the network lets any of them
+            total = limits.sum(axis=1)
+            taken[open_] = _in_turn(_cleaned(total - rise, total), order, limits)[open_]
+            rows = np.flatnonzero(open_ & taken.any(axis=1) & (np.count_nonzero(limits, axis=1) > 1))
+            rise = self.shortfall(at.take(rows), None, taken[rows]) - shortfall[rows]
+            open_[:] = False
+            open_[rows] = rise > SERVED_TOLERANCE * total[rows]
+        taken[open_] = 0
+        for store in order.T if open_.any() else ():
+            rows = np.flatnonzero(open_ & (limits[np.arange(len(at)), store] > 0))
             store, before = store[rows], shortfall[rows]
             limit, trial = limits[rows, store], _Trial(self, at.take(rows), store, None, taken[rows])
             after = np.maximum(trial.shortfall(limit), before)
@@ -151,7 +159,7 @@ class Flows:
         if given is not None:
             supply, left = np.array(np.broadcast_to(supply, demand.shape)), at.left[rows]
             supply[:, self.stores.nodes] += given[rows] / np.where(left > 0, left, 1)  # the judge derates it again
-        return self.histories.scenarios.take(at.stretches[rows]), demand, supply
+        return self.histories.scenarios(at.stretches[rows]), demand, supply
 
 
 @dataclass(frozen=True, eq=False)

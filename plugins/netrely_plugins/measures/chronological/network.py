@@ -112,7 +112,7 @@ class NetworkRoute(Route):
 
     def _locate(self, histories: Stretches, moments: Ints) -> Moments:
         stretches, left = histories.at(moments), np.ones((len(moments), len(self._stores)))
-        scenarios = histories.scenarios.take(stretches)
+        scenarios = histories.scenarios(stretches)
         effects = self._effect[scenarios.events]
         if len(hits := np.flatnonzero(effects)):
             np.minimum.at(left, scenarios.owners[hits], self._shares[effects[hits]])

@@ -34,6 +34,9 @@ def read_planned(source: TableSource, system: System, profile: Profile) -> tuple
         else:
             unseen.append(table.row_numbers[row.index])
         by_date |= bool((moment := _date(row, "end")) and moment.time() == time())
+    if unseen and not spells:
+        remedy = "Give hours from the start of the profile, or its own dates as dates; or remove `planned_outages`."
+        raise InputError(f"no outage is under way as any step of the {profile.hours:,} h starts", remedy, table.name)
     notices = list(table.notices)
     if not table.rows:
         notices.append(f"{table.name} has no rows, so no outage is planned.")

@@ -42,7 +42,7 @@ def replay(simulation: Simulation, dispatch: StorageDispatch, number: int, years
 def _supply(system: System, profile: Profile, history: Stretches) -> Floats:
     steps, supply = np.arange(profile.steps), np.empty(profile.steps)
     for part in parts(profile.steps, len(system.events)):
-        left = system.events.shares(history.scenarios.take(history.at(steps[part])))
+        left = system.events.shares(history.scenarios(history.at(steps[part])))
         offered = profile.amounts(profile.factors[part])[1]
         supply[part] = derated(offered, left[:, : profile.arrays.node_count]).sum(axis=1)
     return supply
@@ -50,7 +50,7 @@ def _supply(system: System, profile: Profile, history: Stretches) -> Floats:
 
 def _spells(system: System, history: Stretches, step: float) -> tuple[Spell, ...]:
     events, order = system.events, np.argsort(history.events, kind="stable")
-    event, stretch = history.events[order], history.scenarios.owners[order]
+    event, stretch = history.events[order], history.scenarios(np.arange(len(history))).owners[order]
     breaks = (np.diff(event, prepend=-1, append=-1) != 0) | (np.diff(stretch, prepend=-1, append=-1) != 1)
     firsts, lasts = np.flatnonzero(breaks[:-1]), np.flatnonzero(breaks[1:])
     spells = [

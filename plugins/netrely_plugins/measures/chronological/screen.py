@@ -70,7 +70,7 @@ class Screen:
         if number not in self._models:
             demand, supply = self._profile.amounts(box.hardest[None])
             self._models[number] = self._transport.changed(demand=demand[0], supply=supply[0])
-        served = self._models[number].shortfall(stretches.scenarios.take(rows)) == 0
+        served = self._models[number].shortfall(stretches.scenarios(rows)) == 0
         if not judge.transport_model:
             served[served] = self._serves_corners(judge, stretches, rows[served], box)
         return served
@@ -89,7 +89,7 @@ class Screen:
         for corner in product(*({high: None, low: None} for high, low in zip(box.hardest, least, strict=True))):
             amounts, open_ = self._profile.amounts(np.array([corner])), np.flatnonzero(served)
             for part in parts(len(open_), self._profile.arrays.node_count):
-                scenarios = stretches.scenarios.take(rows[firsts[open_[part]]])
+                scenarios = stretches.scenarios(rows[firsts[open_[part]]])
                 served[open_[part]] = judge.loss(scenarios, *amounts).shortfall == 0
         return served[kinds]
 

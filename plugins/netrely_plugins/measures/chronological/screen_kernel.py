@@ -41,6 +41,19 @@ def totals(start: Ints, events: Ints, amounts: Floats) -> Floats:
     return out
 
 
+@kernel
+def gathered(start: Ints, events: Ints, stretches: Ints) -> tuple[Ints, Ints]:
+    """The `start` and `events` of these stretches alone."""
+    new_start = np.zeros(len(stretches) + 1, np.int64)
+    for row, stretch in enumerate(stretches):
+        new_start[row + 1] = new_start[row] + start[stretch + 1] - start[stretch]
+    new_events = np.empty(new_start[-1], np.int32)
+    for row, stretch in enumerate(stretches):
+        for entry in range(new_start[row + 1] - new_start[row]):
+            new_events[new_start[row] + entry] = events[start[stretch] + entry]
+    return new_start, new_events
+
+
 @lean_kernel
 def _alike(start: Ints, events: Ints, stretches: Ints, words: Ints, one: int, other: int) -> bool:
     first, second = start[stretches[one]], start[stretches[other]]

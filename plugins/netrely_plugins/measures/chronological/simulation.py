@@ -17,7 +17,7 @@ from netrely_plugins.measures.chronological.planned import NO_OUTAGES, read_plan
 from netrely_plugins.measures.chronological.route import Losses, Route
 from netrely_plugins.measures.chronological.timeline import Timeline
 
-_MOST_BOXES, _FEWEST_BOXES, _BOX_CELLS = 128, 5, 2**22
+_MOST_BOXES, _FEWEST_BOXES, _BOX_CELLS = 85, 5, 2**22
 _MOST_MOMENTS, _MOST_NUMBERS, _MOST_SINK_CELLS, _MOST_HISTORIES = 2**22, 2**20, 2**16, 2**14
 _SLOW_SHARE = 8
 _FIRST_BLOCK, _DOUBLINGS = 16, 4

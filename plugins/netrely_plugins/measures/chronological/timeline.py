@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING
 
@@ -37,10 +36,11 @@ class Stretches:
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
-    @cached_property
-    def scenarios(self) -> Scenarios:
-        """A scenario for each stretch."""
-        return Scenarios(self.start, self.events, np.ones(len(self)))
+    def scenarios(self, stretches: Ints) -> Scenarios:
+        """A scenario for each of these stretches."""
+        from netrely_plugins.measures.chronological.screen_kernel import gathered
+
+        return Scenarios(*gathered(self.start, self.events, stretches), np.ones(len(stretches)))
 
     def at(self, moments: Ints) -> Ints:
         """The stretch of each moment."""

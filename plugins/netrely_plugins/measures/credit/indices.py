@@ -155,10 +155,13 @@ class _Held:
     counts_hours: bool
 
     def index(self, drawn: Scenarios) -> Floats:
+        from netrely_plugins.measures.chronological.screen_kernel import distinct as alike
+
         judge, scenarios, index = self.variant.judge, self.variant.adopt(drawn), np.zeros(len(drawn))
         for route in self.routes:
             rows = np.flatnonzero(route.at_risk(judge, scenarios)) if judge.transport_model else np.arange(len(drawn))
-            distinct, inverse = scenarios.take(rows).distinct()
+            firsts, inverse = alike(scenarios.start, scenarios.events, rows, np.zeros((len(rows), 0), np.uint64))
+            distinct = scenarios.take(rows[firsts])
             found, at_risk = np.zeros(len(distinct)), np.flatnonzero(route.at_risk(judge, distinct))
             for batch in batches(len(at_risk), route.width):
                 losses = route.losses(judge, distinct.take(at_risk[batch]))
