@@ -6,17 +6,20 @@ from functools import cached_property, partial
 import numpy as np
 
 from netrely.flow.feasibility import ProgramJudge
-from netrely.flow.transport import Transport
+from netrely.flow.thresholds import Thresholds, thresholds_of
+from netrely.flow.transport import Transport, prepared_for
 from netrely.model.arrays import SERVED_TOLERANCE
 from netrely.model.scenarios import Scenarios
-from netrely.model.system import System
+from netrely.model.system import System, renumbered
 from netrely.protocols.evaluator import Evaluator, Judge, Verdicts
 from netrely.solving.checked import solve
 from netrely.solving.program import ProgramBuilder
 from netrely.solving.solver import Solver
+from netrely.support.interrupts import check_interrupt
 from netrely.support.types import Bools, Floats
 
 _CELLS = 2**20
+_SHORT_SEARCH, _LONG_SEARCH = 2**8, 2**15  # nodes; the long one takes about as long as a solver
 
 
 class MaxFlow(Evaluator):
@@ -32,6 +35,7 @@ class MaxFlowJudge(ProgramJudge):
         return self.requirement is not None and self.monotone
 
     def assess(self, scenarios: Scenarios) -> Verdicts:
+        scenarios = renumbered(scenarios, self.system)
         shortfall = self.transport.shortfall(scenarios)
         if self.requirement and not self.system.network.arrays.has_lower_bounds:
             return Verdicts(self.meets_requirement(scenarios, shortfall), shortfall)
@@ -47,7 +51,7 @@ class MaxFlowJudge(ProgramJudge):
         return Verdicts(works, shortfall)
 
     def _settle(self, scenarios: Scenarios) -> Bools:
-        """Apply the quick tests in rising order of cost, and then the solver."""
+        """Apply a short search, then tests that need only `accepts`, and then a long search and the solver."""
         logic, arrays = self.system.logic, self.transport.arrays
         may_accept = not arrays.has_lower_bounds
         may_refuse = logic.monotone and not self.requirement
@@ -58,7 +62,8 @@ class MaxFlowJudge(ProgramJudge):
             (may_accept, True, partial(self._accepts_greedy_flow, -arrays.demand)),
             (not self.requirement, False, self._delivers_too_little),
         )
-        works, open_ = np.zeros(len(scenarios), dtype=bool), np.arange(len(scenarios))
+        works, fails = self._search(scenarios, _SHORT_SEARCH)
+        open_ = np.flatnonzero(~(works | fails))
         for applies, verdict, test in tests:
             if applies and len(open_):
                 settled = test(scenarios.take(open_))
@@ -66,6 +71,30 @@ class MaxFlowJudge(ProgramJudge):
         if len(open_):
             works[open_] = self.decide(scenarios.take(open_))
         return works
+
+    def _solve(self, scenario: Scenarios) -> bool:
+        works, fails = self._search(scenario, _LONG_SEARCH)
+        return bool(works[0] or (not fails[0] and super()._solve(scenario)))
+
+    def _search(self, scenarios: Scenarios, most_nodes: int) -> tuple[Bools, Bools]:
+        """Where a search for whole sinks proves that the system works, and where that it fails."""
+        if self._thresholds is None:
+            return np.zeros(len(scenarios), dtype=bool), np.zeros(len(scenarios), dtype=bool)
+        from netrely.flow.packing import FOUND, IMPOSSIBLE, pack
+
+        check_interrupt()
+        arrays, prepared = self.transport.arrays, prepared_for(self.transport.lenient, scenarios)
+        outcomes, served = pack(prepared, arrays.sinks.nodes, self._thresholds, scenarios, most_nodes)
+        # The search knows no lower bounds, and perhaps only some of the logic's rows. Both make it too hopeful.
+        works = (outcomes == FOUND) & (not arrays.has_lower_bounds)
+        if works.any():
+            works[works] = self._accepts(served[works])
+        return works, outcomes == IMPOSSIBLE
+
+    @cached_property
+    def _thresholds(self) -> Thresholds | None:
+        logic = self.system.logic
+        return None if logic.divisible or self.requirement else thresholds_of(logic, self.transport.arrays.sinks)
 
     def _accepts(self, served: Floats | Bools) -> Bools:
         return self.system.logic.accepts(self.transport.arrays.sinks, served.astype(float))

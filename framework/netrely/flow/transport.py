@@ -21,7 +21,7 @@ from netrely.support.types import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from netrely.flow.contingencies import Contingencies
-    from netrely.flow.engine import Engine
+    from netrely.flow.engine import Engine, Prepared
 
 _FINEST_MINIMUM = 1e-7
 _CUT_BUFFER = 2**20
@@ -103,7 +103,7 @@ class Transport:
     def shortfall(self, scenarios: Scenarios, *, tolerant: bool = True) -> Floats:
         """Total demand less the most that can be delivered. If `tolerant`, zero where every sink counts as served."""
         scenarios = self._own(scenarios)
-        out = self._engine("contracted", scenarios).prepared(scenarios).shortfall(scenarios, 1 / self._scale)
+        out = prepared_for(self, scenarios).shortfall(scenarios, 1 / self._scale)
         if tolerant and len(close := np.flatnonzero((out > 0) & (out <= 2 * SERVED_TOLERANCE * self._total))):
             out[close[self.lenient.shortfall(scenarios.take(close), tolerant=False) == 0]] = 0
         return out
@@ -235,6 +235,11 @@ class Transport:
             graph = self._builder.build(self.arrays, self._scale, contract=form == "contracted")
             self._engines.setdefault(form, Engine(graph if form == "empty" else with_base_flow(graph)))
         return self._engines[form]
+
+
+def prepared_for(transport: Transport, scenarios: Scenarios) -> Prepared:
+    """The model's contracted graph, ready for a kernel to judge scenarios that are in its own event numbers."""
+    return transport._engine("contracted", scenarios).prepared(scenarios)
 
 
 def _check_spread(arrays: Arrays) -> None:

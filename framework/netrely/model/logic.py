@@ -41,7 +41,9 @@ class Logic(Plugin):
     def constrain(self, sinks: Sinks, program: ProgramBuilder, served: Ints, works: int) -> None:
         """Add rows that let the binary column `works` be 1 only if the columns `served` are accepted.
 
-        With `works` at 0, the rows must allow any `served`.
+        With `works` at 0, the rows must allow any `served`. Measuring is quickest if each row says that a binary can
+        be 1 only when a sum of sinks and other binaries, with weights of 0 or more, reaches a threshold. The flow
+        kernel then settles nearly all scenarios without a solver.
         """
 
     def requirement(self, sinks: Sinks) -> Requirement | None:
