@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netrely.estimation.mixture import Mixture
+from netrely.estimation.mixture import Mixture, set_probabilities
 from netrely.estimation.risky_sets import RiskySets, sets_of, shares_of
 from netrely.estimation.streams import Streams
 from netrely.estimation.tilts import fitted, ladder
@@ -20,9 +20,10 @@ from netrely.protocols.sampling import DEFAULT_SAMPLES, Run, Severity
 from netrely.support.types import Floats
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 4, 24
-_SETTLED = 3e-4
-"""The pilot ends once two rounds running find new sets with less than this share of the loss."""
-_MOST_SETS, _TILTS = 4_000, 4
+_SETTLED, _HEAVY = 3e-4, 50
+"""The pilot ends once two rounds running find less than this share of the loss in new sets that were ill covered:
+those whose draw would have counted for so many times the mean."""
+_MOST_SETS, _TILTS, _DRAWS_AN_EVENT = 4_000, 4, 128
 _OWN, _ALONE, _LADDER, _LADDER_IN_PILOT, _LEAST_SHARE = 0.04, 0.03, 0.05, 0.6, 0.04
 _EVEN = 0.1
 """The part of the forced sets' share that is spread more evenly than their risks are."""
@@ -74,6 +75,7 @@ class _Aimed:
 class _Pilot:
     def __init__(self, run: Run, chances: Floats, severity: Severity, effort: _Effort) -> None:
         self._chances, self._severity, self._effort, self._monotone = chances, severity, effort, run.judge.monotone
+        self._draws = min(effort.draws, _DRAWS_AN_EVENT * np.count_nonzero(chances))
         self._streams = Streams(run.system, run.sampling.seed, "importance sampling", chances)
         self._random = self._streams.generator(-1)
         self._ladder = ladder(self._streams, chances, severity, 4, monotone=self._monotone)
@@ -104,9 +106,9 @@ class _Pilot:
         )
 
     def _round(self, turn: int) -> float:
-        """Draw, refit and look for more sets. Returns what the new sets add, as a share of the loss."""
+        """Draw, refit and look for more sets. Returns the share of the loss in those that were ill covered."""
         mixture, random = self.mixture(_LADDER_IN_PILOT), self._random
-        drawn = mixture.draw(turn, self._effort.draws)
+        drawn = mixture.draw(turn, self._draws)
         losses = self._severity(drawn)
         lossy = np.flatnonzero(losses.any(axis=1))
         if not len(lossy):
@@ -124,7 +126,10 @@ class _Pilot:
         heaviest = np.argsort(-shares, kind="stable")[: self._effort.shrunk // 4]
         new = np.flatnonzero(self._risky.is_new(drawn))
         new = new[np.argsort(drawn.sizes[new] * random.uniform(0.5, 1.5, len(new)))][: self._effort.shrunk]
-        found = self._risky.shrink(drawn.take(np.union1d(heaviest, new)), random)
-        total = np.maximum(risks.sum(axis=0) / self._effort.draws, found)
-        # Where the tilts explain the loss, more sets make no difference.
-        return float((found[total > 0] / total[total > 0]).max(initial=0)) * (self._forced_share > 0.25)
+        sets, losses = self._risky.shrink(drawn.take(np.union1d(heaviest, new)), random)
+        mean = risks.sum(axis=0) / self._draws
+        missed = (
+            losses * mixture.weigh(sets.forced(down=np.flatnonzero(self._chances == 1)))[0][:, None] > _HEAVY * mean
+        )
+        found = (missed * losses * set_probabilities(sets, self._chances)[:, None]).sum(axis=0)
+        return float((found[found > 0] / np.maximum(mean, found)[found > 0]).max(initial=0))

@@ -15,7 +15,7 @@ import numpy as np
 
 from netrely.estimation.streams import Streams
 from netrely.model.scenarios import Scenarios
-from netrely.support.types import Floats, Ints
+from netrely.support.types import Floats
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 _STRIDE = 2**20
 """Sample numbers set aside for one part of one block."""
 _PARTS = 64
-_CELLS = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +58,8 @@ class Mixture:
     def weigh(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
         """The likelihood ratio of each draw, and the chance that it came from each tilt or (last) from a forced set."""
         total = self.shares.sum() + self.forced.weights.sum()
-        rows, sets = contained(self.forced, scenarios, len(self.chances))
         with np.errstate(divide="ignore"):
-            forced = np.log(np.bincount(rows, self._forced_ratios[sets], len(scenarios)))
+            forced = np.log(total_within(self.forced, self._forced_ratios, scenarios, self.chances))
             logs = np.column_stack([log_ratios(scenarios, self.chances, self.tilts) + np.log(self.shares), forced])
         top = logs.max(axis=1, initial=-np.inf)
         parts = np.exp(logs - top[:, None])
@@ -92,13 +90,13 @@ def incidence(scenarios: Scenarios, width: int) -> csr_array:
     return csr_array((np.ones(len(scenarios.events)), scenarios.events, scenarios.start), (len(scenarios), width))
 
 
-def contained(sets: Scenarios, scenarios: Scenarios, width: int) -> tuple[Ints, Ints]:
-    """The pairs of a scenario and a set that lies wholly within it."""
-    holds, found = incidence(sets, width).T.tocsr(), [np.zeros((2, 0), np.int64)]
-    work = int(np.diff(holds.indptr)[scenarios.events].sum())
-    for rows in np.array_split(np.arange(len(scenarios)), work // _CELLS + 1) if work else ():
-        shared = (incidence(scenarios.take(rows), width) @ holds).tocoo()
-        whole = shared.data == sets.sizes[shared.col]
-        found.append(np.array([rows[shared.row[whole]], shared.col[whole]]))
-    rows, inner = np.hstack(found)
-    return rows, inner
+def total_within(sets: Scenarios, values: Floats, scenarios: Scenarios, chances: Floats) -> Floats:
+    """For each scenario, the sum of the values of the sets that lie wholly within it. No set may be empty."""
+    from netrely.estimation.set_kernel import sum_within
+
+    members = sets.events[np.lexsort((chances[sets.events], sets.owners))]
+    order = np.argsort(rarest := members[sets.start[:-1]], kind="stable")
+    sets, first = replace(sets, events=members).take(order), np.searchsorted(rarest[order], np.arange(len(chances) + 1))
+    down, totals = np.zeros(len(chances), dtype=bool), np.zeros(len(scenarios))
+    sum_within(first, sets.start, sets.events, values[order], scenarios.start, scenarios.events, down, totals)
+    return totals

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netrely.estimation.mixture import contained, set_probabilities
+from netrely.estimation.mixture import set_probabilities, total_within
 from netrely.model.scenarios import Scenarios
 from netrely.protocols.sampling import Severity
 from netrely.support.interrupts import check_interrupt
@@ -46,10 +46,10 @@ class RiskySets:
 
     def is_new(self, scenarios: Scenarios) -> Bools:
         """Whether each scenario holds none of the sets."""
-        return np.bincount(contained(self.sets, scenarios, len(self._chances))[0], minlength=len(scenarios)) == 0
+        return total_within(self.sets, np.ones(len(self.sets)), scenarios, self._chances) == 0
 
-    def shrink(self, scenarios: Scenarios, random: np.random.Generator) -> Floats:
-        """Drop each event in turn wherever that raises P(S) times the loss, and return the risk of the new sets.
+    def shrink(self, scenarios: Scenarios, random: np.random.Generator) -> tuple[Scenarios, Floats]:
+        """Drop each event in turn wherever that raises P(S) times the loss, and return the new sets and their losses.
 
         Half of the scenarios lose their least likely events first, which leads to likely sets. The others go in any
         order and square the loss, which leads to large losses.
@@ -77,15 +77,15 @@ class RiskySets:
         losses = self._severity(sets.forced(down=self._certain) if len(self._certain) else sets)
         return np.maximum(losses - (1 + _ROUNDING) * self._intact, 0)
 
-    def _keep(self, sets: Scenarios, losses: Floats) -> Floats:
+    def _keep(self, sets: Scenarios, losses: Floats) -> tuple[Scenarios, Floats]:
         lossy, known = np.flatnonzero(losses.any(axis=1) & (sets.sizes > 0)), len(self.sets)
-        sets = replace(sets.take(lossy), event_ids=None)
-        risks = np.vstack([self.risks, losses[lossy] * set_probabilities(sets, self._chances)[:, None]])
-        sets, inverse = Scenarios.join([self.sets, sets]).distinct()
-        risks = risks[np.unique(inverse, return_index=True)[1]]
+        sets, inverse = Scenarios.join([self.sets, replace(sets.take(lossy), event_ids=None)]).distinct()
+        new, losses = sets.take(np.arange(known, len(sets))), losses[lossy]
+        losses = losses[np.unique(inverse, return_index=True)[1][known:] - known]
+        risks = np.vstack([self.risks, losses * set_probabilities(new, self._chances)[:, None]])
         best = np.argsort(-shares_of(risks), kind="stable")[: self._most]
         self.sets, self.risks = sets.take(best), risks[best]
-        return risks[known:].sum(axis=0)
+        return new, losses
 
 
 def sets_of(members: Ints) -> Scenarios:

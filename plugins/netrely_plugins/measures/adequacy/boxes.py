@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netrely.plugin import Floats, Ints, Judge, Scenarios
+from netrely.plugin import Ints, Judge, Scenarios
 from netrely.plugin.measures import Profile
 from netrely_plugins.measures.adequacy.losses import Areas, Losses, Pieces
 from netrely_plugins.measures.adequacy.route import Route, batches
@@ -14,12 +14,18 @@ _BRANCHES = 4
 
 
 @dataclass(frozen=True, eq=False)
-class _Box:
-    """Some distinct hours, the rows of factors that clear them if all are served, and the smaller boxes within."""
+class _Ranges:
+    """For each box, a range of places in some list."""
 
-    hours: Ints
-    corners: Floats
-    inner: tuple["_Box", ...]
+    first: Ints
+    sizes: Ints
+
+    def spread(self, rows: Ints, boxes: Ints) -> tuple[Ints, Ints]:
+        """Each row once for each place of its box, and those places."""
+        sizes = self.sizes[boxes]
+        return np.repeat(rows, sizes), np.repeat(self.first[boxes] - np.cumsum(sizes) + sizes, sizes) + np.arange(
+            sizes.sum()
+        )
 
 
 class Boxes(Route):
@@ -29,7 +35,7 @@ class Boxes(Route):
         super().__init__(judge, profile, areas)
         self._factors, of_step, counts = np.unique(profile.factors, axis=0, return_inverse=True, return_counts=True)
         self.levels, self.level_of_step, self._hours = np.zeros(len(counts)), of_step.ravel(), counts * profile.step
-        self._root = self._box(np.arange(len(self._factors)), judge)
+        self._grow(judge)
         self.width = max(self.width, profile.steps * (1 + len(areas) // 8) // 4)
 
     def losses(self, judge: Judge, scenarios: Scenarios) -> Losses:
@@ -50,31 +56,34 @@ class Boxes(Route):
         pieces = Pieces(rows, hours, hours + 1, shortfall, np.zeros(len(rows)))
         return Losses(total, days, sink_hours, sink_energy, pieces)
 
-    def _box(self, hours: Ints, judge: Judge) -> _Box:
-        factors = self._factors[hours]
-        corners = self.corners(factors, judge)
-        if len(hours) <= _SMALLEST_BOX * max(len(corners) // 2, 1) or not len(corners):
-            return _Box(hours, corners, ())
-        widest = np.argmax(np.ptp(factors, axis=0) * self.profile.column_sizes)
-        parts = np.array_split(hours[np.argsort(factors[:, widest], kind="stable")], _BRANCHES)
-        return _Box(hours, corners, tuple(self._box(part, judge) for part in parts))
+    def _grow(self, judge: Judge) -> None:
+        """Each box has some distinct hours, the corners that clear them if all are served, and smaller boxes within."""
+        self._order = np.arange(len(self._factors))
+        boxes, corners, inner = [(0, len(self._order))], [], []
+        for first, size in boxes:
+            hours = self._order[first : first + size]
+            corners.append(self.corners(factors := self._factors[hours], judge))
+            divided = size > _SMALLEST_BOX * max(len(corners[-1]) // 2, 1) and len(corners[-1]) > 0
+            inner.append((len(boxes), _BRANCHES * divided))
+            if divided:
+                widest = np.argmax(np.ptp(factors, axis=0) * self.profile.column_sizes)
+                hours[:] = hours[np.argsort(factors[:, widest], kind="stable")]
+                boxes += [(first + int(part[0]), len(part)) for part in np.array_split(np.arange(size), _BRANCHES)]
+        counts, self._corners = np.array([len(rows) for rows in corners]), np.concatenate(corners)
+        self._box_hours, self._inner = _Ranges(*np.array(boxes).T), _Ranges(*np.array(inner).T)
+        self._box_corners = _Ranges(np.cumsum(counts) - counts, counts)
 
     def _uncleared(self, judge: Judge, scenarios: Scenarios) -> tuple[Ints, Ints]:
         """The pairs of scenario and distinct hour that may have a loss. The tree is judged a layer at a time."""
-        layer: list[tuple[_Box, Ints]] = [(self._root, np.arange(len(scenarios)))]
-        found: list[Ints] = [np.zeros((2, 0), dtype=np.int64)]
+        rows: Ints = np.arange(len(scenarios))
+        boxes, found = np.zeros_like(rows), []
         while True:
-            found += [np.array(np.meshgrid(rows, box.hours)).reshape(2, -1) for box, rows in layer if not box.inner]
-            layer = [(inner, rows) for box, rows in layer if len(rows) for inner in box.inner]
-            if not layer:
-                rows, hours = np.hstack(found)
-                return rows, hours
-            tried = np.concatenate([np.tile(rows, len(box.corners)) for box, rows in layer])
-            corners = np.concatenate([box.corners for box, _ in layer])
-            which = np.repeat(np.arange(len(corners)), [len(rows) for box, rows in layer for _ in box.corners])
-            ends = np.cumsum([len(box.corners) * len(rows) for box, rows in layer])
-            verdicts = np.split(self.is_short(judge, scenarios, tried, corners, which), ends[:-1])
-            layer = [
-                (box, rows[short.reshape(-1, len(rows)).any(axis=0)])
-                for (box, rows), short in zip(layer, verdicts, strict=True)
-            ]
+            smallest = self._inner.sizes[boxes] == 0
+            found.append(self._box_hours.spread(rows[smallest], boxes[smallest]))
+            rows, boxes = self._inner.spread(rows, boxes)
+            if not len(rows):
+                rows, places = np.hstack(found)
+                return rows, self._order[places]
+            pairs, corners = self._box_corners.spread(np.arange(len(rows)), boxes)
+            short = np.unique(pairs[self.is_short(judge, scenarios, rows[pairs], self._corners, corners)])
+            rows, boxes = rows[short], boxes[short]

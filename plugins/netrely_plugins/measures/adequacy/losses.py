@@ -55,7 +55,7 @@ class Pieces:
     def join(cls, parts: Sequence[Self]) -> Self:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
-    def moments(self, levels: Floats, weights: Floats, square_weights: Floats) -> Floats:
+    def moments(self, levels: Floats, weights: Floats, square_weights: Floats, own: Floats | float) -> Floats:
         """By level, the weighted sum and sum of squares: first of having a loss, and then of the shortfall."""
         size, single = len(levels) + 1, self.stop - self.first == 1
 
@@ -64,7 +64,12 @@ class Pieces:
             alone = np.bincount(self.first[single], values[single], size)
             return (np.cumsum(starts - stops, dtype=float) + alone)[:-1]
 
-        one, two, base, slope = weights[self.scenario], square_weights[self.scenario], self.base, self.slope
+        one, two, base, slope = (
+            weights[self.scenario] * own,
+            square_weights[self.scenario] * own**2,
+            self.base,
+            self.slope,
+        )
         mean = total(one * base) + levels * total(one * slope)
         square = total(two * base**2) + levels * (2 * total(two * base * slope) + levels * total(two * slope**2))
         return np.maximum([total(one), total(two), mean, square], 0) * (total(np.ones(len(one))) > 0)
@@ -79,6 +84,8 @@ class Losses:
     sink_hours: Floats
     sink_energy: Floats
     pieces: Pieces | None = None
+    piece_weights: Floats | float = 1.0
+    """How many times each piece counts, where only some steps were judged."""
 
     def observations(self, areas: Areas) -> dict[str, Floats]:
         return {

@@ -19,7 +19,7 @@ class Sketch:
 
     def __init__(self, judge: Judge, profile: Profile, ratio: float) -> None:
         self._judge, self._profile, factors = judge, profile, profile.factors
-        net_load = (factors * np.where(profile.is_load, 1, -1) * profile.column_sizes).sum(axis=1)
+        self.net_load = net_load = (factors * np.where(profile.is_load, 1, -1) * profile.column_sizes).sum(axis=1)
         order, edges = np.argsort(-net_load, kind="stable"), [0]
         while edges[-1] < profile.steps:
             edges.append(max(edges[-1] + 1, int(edges[-1] * ratio) * (profile.steps > _FEW_STEPS)))
@@ -41,12 +41,13 @@ class Sketch:
         self._transports = [intact.changed(demand=demand, supply=supply) for demand, supply in self._amounts]
 
     def severity(self, scenarios: Scenarios, *, relaxed: bool = False) -> Floats:
-        """Roughly the hours with a loss and the energy lost. If `relaxed`, those of the transport model."""
-        totals, rows = np.zeros((len(scenarios), 2)), np.arange(len(scenarios))
+        """Roughly the hours and days with a loss, and the energy lost. If `relaxed`, those of the transport model."""
+        totals, rows = np.zeros((len(scenarios), 3)), np.arange(len(scenarios))
         for steps in (self._leading, sorted(set(range(len(self._hours))) - set(self._leading))):
             for step in steps if len(rows) else ():
                 shortfall = self._shortfall(scenarios, step, relaxed)
-                totals[rows] += self._hours[step] * np.column_stack([shortfall > 0, shortfall])
+                hours, days = self._hours[step], self._days[step]
+                totals[rows] += np.column_stack([hours * (shortfall > 0), days * (shortfall > 0), hours * shortfall])
             rows = np.flatnonzero(totals[:, 0])
             scenarios = scenarios.take(rows) if steps is self._leading else scenarios
         return totals
