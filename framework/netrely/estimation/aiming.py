@@ -24,6 +24,7 @@ _SETTLED, _HEAVY = 3e-4, 50
 """The pilot ends once two rounds running find less than this share of the loss in new sets that were ill covered:
 those whose draw would have counted for so many times the mean."""
 _MOST_SETS, _TILTS, _DRAWS_AN_EVENT = 4_000, 4, 128
+_DRAWS_A_TILT, _SLIGHT = 100, 1e-6
 _OWN, _ALONE, _LADDER, _LADDER_IN_PILOT, _LEAST_SHARE = 0.04, 0.03, 0.05, 0.6, 0.04
 _EVEN = 0.1
 """The part of the forced sets' share that is spread more evenly than their risks are."""
@@ -82,11 +83,13 @@ class _Pilot:
         self._risky = RiskySets(chances, severity, _MOST_SETS)
         self._risky.try_small(len(chances), effort.pairs)
         self._tilts, self._tilt_shares, self._forced_share = np.zeros((0, len(chances))), np.zeros(0), 0.5
+        self._pool = Scenarios.from_lists([])
         self.saw_loss, calm = bool(len(self._risky.sets)), 0
         for turn in range(effort.rounds):
             run.progress("aiming at the loss", turn / effort.rounds)
             calm = calm + 1 if self._round(turn) < _SETTLED else 0
-            if calm >= 2 and turn + 1 >= _FEWEST_ROUNDS:
+            fit = self._forced_share > 0.8 or self._pool.weights.sum() >= 2 * _TILTS * _DRAWS_A_TILT
+            if calm >= 2 and turn + 1 >= _FEWEST_ROUNDS and (fit or not len(self._pool)):
                 break
 
     def mixture(self, blind: float) -> Mixture:
@@ -105,9 +108,22 @@ class _Pilot:
             Scenarios.join([alone, replace(risky.sets, weights=shares)]),
         )
 
+    def _refit(self, drawn: Scenarios, unexplained: Floats) -> None:
+        """Fit the tilts to the loss that no forced set explains. Each round counts by its effective number of draws."""
+        self._forced_share = min(max(1 - float(unexplained.sum()), _LEAST_SHARE), 1 - _LEAST_SHARE)
+        weights = unexplained / unexplained.max()
+        weights *= weights.sum() / (weights**2).sum()
+        self._pool = Scenarios.join([self._pool, replace(drawn, weights=weights, event_ids=None)])
+        self._pool = self._pool.take(self._pool.weights > _SLIGHT * min(self._pool.weights.max(), 1))
+        count = min(1 + int(self._pool.weights.sum() / _DRAWS_A_TILT), _TILTS)
+        self._tilts, self._tilt_shares = fitted(self._pool, self._chances, count, self._random, monotone=self._monotone)
+
     def _round(self, turn: int) -> float:
         """Draw, refit and look for more sets. Returns the share of the loss in those that were ill covered."""
-        mixture, random = self.mixture(_LADDER_IN_PILOT), self._random
+        mixture, random = (
+            self.mixture(_LADDER_IN_PILOT if turn < _FEWEST_ROUNDS or self._forced_share > 0.5 else 2 * _LADDER),
+            self._random,
+        )
         drawn = mixture.draw(turn, self._draws)
         losses = self._severity(drawn)
         lossy = np.flatnonzero(losses.any(axis=1))
@@ -118,10 +134,7 @@ class _Pilot:
         risks = losses[lossy] * weights[:, None]
         shares = shares_of(risks)
         if (unexplained := shares * (1 - origins[:, -1])).any():
-            self._forced_share = min(max(1 - float(unexplained.sum()), _LEAST_SHARE), 1 - _LEAST_SHARE)
-            self._tilts, self._tilt_shares = fitted(
-                drawn, unexplained, self._chances, _TILTS, random, monotone=self._monotone
-            )
+            self._refit(drawn, unexplained)
         # The draws that weigh most are the worst covered. Those that hold no known set must hold a new one.
         heaviest = np.argsort(-shares, kind="stable")[: self._effort.shrunk // 4]
         new = np.flatnonzero(self._risky.is_new(drawn))

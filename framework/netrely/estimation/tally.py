@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from netrely.model.scenarios import Scenarios, Weighting
 from netrely.results.estimate import Estimate, Series
-from netrely.support.types import Bools, Floats
+from netrely.support.types import Bools, Floats, Ints
 
 _TAIL = 0.025
 _NONZERO = " is nonzero"
@@ -53,6 +53,11 @@ class Tally:
         totals = {name: _totals(values, None if plain else weights, weighting) for name, values in observations.items()}
         samples = round(total) if weighting == "count" else len(weights)
         return cls(weighting, samples, float(samples) if weighting == "likelihood" else total, totals)
+
+    def with_counts(self, **hits: Ints) -> Self:
+        """The tally of counted samples with more flags, each given only by how many of the samples have it."""
+        more = {name: np.array([count, count, count, count > 0], dtype=float) for name, count in hits.items()}
+        return replace(self, totals={**self.totals, **more})
 
     def __add__(self, other: Self) -> Self:
         totals = {}

@@ -43,14 +43,14 @@ def ladder(streams: Streams, chances: Floats, severity: Severity, least: int, *,
 
 
 def fitted(
-    scenarios: Scenarios, weights: Floats, chances: Floats, count: int, random: np.random.Generator, *, monotone: bool
+    scenarios: Scenarios, chances: Floats, count: int, random: np.random.Generator, *, monotone: bool
 ) -> tuple[Floats, Floats]:
     """The `count` tilts and their shares that best fit these weighted scenarios.
 
     This is the cross-entropy method for a mixture, by expectation and maximisation. The largest weights are clipped,
     so that a few draws cannot decide it.
     """
-    weights = np.minimum(weights, np.sort(weights[weights > 0])[-_CLIPPED:][0])
+    weights = np.minimum(scenarios.weights, np.sort(scenarios.weights)[-_CLIPPED:][0])
     weights, happened = weights / weights.sum(), incidence(scenarios, len(chances)).T.tocsr()
     free, floor = (chances > 0) & (chances < 1), _floor(chances, monotone)
     belongs = random.dirichlet(np.full(count, 0.3), len(scenarios))

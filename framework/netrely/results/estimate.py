@@ -21,6 +21,8 @@ class Estimate(Value):
 
     >>> print(Estimate(value=0.896612, low=0.896314, high=0.896910))
     0.89661 (0.89631 to 0.89691)
+    >>> print(Estimate(value=0.52, low=0.0031, high=819.4), Estimate.exactly(1 - 1.2e-13))
+    0.52 (0.0031 to 819) 0.99999999999988
     """
 
     value: float
@@ -44,12 +46,13 @@ class Estimate(Value):
 
     def __str__(self) -> str:
         if self.low == self.high:
-            return f"{self.value:.12g}"
+            return f"{self.value:.{max(12, -_first_place(self.value)) if self.value > 0.99 else 12}g}"
         spread = self.half_width if math.isfinite(self.half_width) else abs(self.value) / 10
         if not 0 < spread < math.inf:
             return f"{self.value:.3g} ({self.low:.3g} to {self.high:.3g})"
         last = math.floor(math.log10(spread)) - 1
-        value, low, high = (self._rounded(number, last) for number in (self.value, self.low, self.high))
+        # However wide the interval, no number is rounded away to 0 or to 1.
+        value, low, high = (self._rounded(n, min(last, _first_place(n))) for n in (self.value, self.low, self.high))
         return f"{value} ({low} to {high})"
 
     @staticmethod
@@ -60,6 +63,15 @@ class Estimate(Value):
         if abs(number) < 1e-4:
             return f"{number:.{max(math.floor(math.log10(abs(number))) - last, 0)}e}"
         return f"{number:,.{min(max(-last, 0), 16)}f}"
+
+
+def _first_place(number: float) -> int:
+    """The coarsest decimal place, as a power of ten, at which the number is still told from 0 and from 1."""
+    if number == 0 or not math.isfinite(number):
+        return 0
+    if 0.99 < number < 1:
+        return max(math.floor(math.log10(1 - number)) - (1 - number < 1e-11), -16)
+    return math.floor(math.log10(abs(number))) - 1
 
 
 class Series(Value):

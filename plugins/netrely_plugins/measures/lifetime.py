@@ -20,7 +20,6 @@ from netrely.plugin import (
     LifetimeModel,
     LifetimeResult,
     Measure,
-    MonteCarlo,
     NonNegative,
     PluginError,
     Run,
@@ -30,13 +29,14 @@ from netrely.plugin import (
     Tally,
     check_interrupt,
 )
+from netrely.plugin.failures import StateModel
 
 _CELLS = 2**20
 _BLOCK_CELLS, _LARGEST_BLOCK = 2**22, 2**16
 _PILOT = 256
 _DROPPED_BITS = 40
 """A lifetime's bin is its float less these bits: 4,096 bins to a doubling."""
-_TAIL = 0.025
+_TAIL, _B10 = 0.025, 0.1
 _UNSEEN = 40
 """One exponential lifetime falls below this fraction of its mean with a chance of `_TAIL`."""
 _HEAVY_TAIL = 20
@@ -45,13 +45,14 @@ _HEAVY_TAIL = 20
 class Lifetime(Measure[LifetimeResult]):
     """The time to the system's first failure, with no repair: R(t) at the `times`, its mean, and its 10% quantile.
 
-    By default the times are round numbers that span nearly all lifetimes, and the horizon.
+    By default the times are round numbers that span nearly all lifetimes, and the horizon. A relative tolerance applies
+    to `mttf`, to `b10` and to the unreliability at the horizon.
     """
 
     times: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=10_000)] | None = None
 
     def compute(self, run: Run) -> LifetimeResult:
-        if not isinstance(run.sampling, MonteCarlo):
+        if not run.sampling.plain:
             problem = f"the lifetime measure draws times, which {type(run.sampling).__name__} sampling does not give"
             raise InputError(problem, "Use monte-carlo sampling, or measure reliability at each horizon.")
         lives = _Lives(run.judge, run.sampling.seed)
@@ -62,10 +63,12 @@ class Lifetime(Measure[LifetimeResult]):
             curve = tuple(CurvePoint(time=time, reliability=Estimate.exactly(float(certain > 0))) for time in times)
             return LifetimeResult(mttf=Estimate.exactly(certain), b10=Estimate.exactly(certain), curve=curve, samples=0)
         schedule = Schedule(run.sampling.most_samples, min(_BLOCK_CELLS // len(lives.events), _LARGEST_BLOCK))
-        totals = run.fold(partial(_observe, lives, times, schedule), len(schedule), _Totals.half_width)
-        curve = tuple(CurvePoint(time=t, reliability=r) for t, r in zip(times, totals.reliabilities(), strict=True))
-        mttf = _mttf(run, lives, totals)
-        return LifetimeResult(mttf=mttf, b10=totals.quantile(0.1), curve=curve, samples=totals.tally.samples)
+        observe, risks = partial(_observe, lives, times, schedule), partial(_risks, times, run.system.horizon)
+        totals = run.fold(observe, len(schedule), _half_width, risks)
+        tally = totals.tally
+        curve = tuple(CurvePoint(time=time, reliability=tally.proportion("alive", k)) for k, time in enumerate(times))
+        mttf = _mttf(run, lives, tally)
+        return LifetimeResult(mttf=mttf, b10=totals.quantile(_B10), curve=curve, samples=tally.samples)
 
 
 class _Lives:
@@ -78,6 +81,12 @@ class _Lives:
         self._keys = self._streams.keys(system.models)
         models, columns = {}, defaultdict(list)
         for column, (event, model) in enumerate(system.models.items()):
+            if isinstance(model, StateModel) and any(0 < share < 1 for share in model.state_shares()):
+                problem = f"the failure model {type(model).__name__} has several states, and no time to reach each"
+                remedy = (
+                    "Give it a lifetime, and write each derated state as a common cause with a share and a lifetime."
+                )
+                raise InputError(problem, remedy, repr(system.event_ids[event]))
             if not isinstance(model, LifetimeModel):
                 remedy = "Give it a model with one, such as exponential or weibull."
                 problem = f"the failure model {type(model).__name__} has no lifetime"
@@ -141,25 +150,17 @@ class _Lives:
 
 
 @dataclass(frozen=True, eq=False)
-class _Totals:
-    """The moments of the finite lifetimes, how many outlast each time, and a histogram of bounded size."""
+class _Lifetimes:
+    """A tally, and for quantiles a histogram of bounded size."""
 
     tally: Tally
-    survivors: Ints
     bins: Ints
     counts: Floats
 
-    def __add__(self, other: "_Totals") -> "_Totals":
+    def __add__(self, other: "_Lifetimes") -> "_Lifetimes":
         bins, places = np.unique(np.concatenate([self.bins, other.bins]), return_inverse=True)
         counts = np.bincount(places, np.concatenate([self.counts, other.counts])).astype(float)
-        return _Totals(self.tally + other.tally, self.survivors + other.survivors, bins, counts)
-
-    def reliabilities(self) -> list[Estimate]:
-        return [self._share(alive) for alive in self.survivors.tolist()]
-
-    def half_width(self) -> float:
-        """That of the widest point of the curve, which is the one nearest to a half."""
-        return self._share(self.survivors[np.abs(2 * self.survivors - self.tally.samples).argmin()]).half_width
+        return _Lifetimes(self.tally + other.tally, bins, counts)
 
     def quantile(self, share: float) -> Estimate:
         """Its interval runs between two order statistics, and so holds for any distribution."""
@@ -178,26 +179,39 @@ class _Totals:
         low, high = (np.array([found, found + 1]) << _DROPPED_BITS).view(float).tolist()
         return low, high if 0 < low < math.inf else low
 
-    def _share(self, alive: int) -> Estimate:
-        weights = np.array([alive, self.tally.samples - alive], dtype=float)
-        return Tally.of(Scenarios.from_lists([[], []], weights), alive=np.array([True, False])).proportion("alive")
 
-
-def _observe(lives: _Lives, times: Floats, schedule: Schedule, index: int) -> _Totals:
+def _observe(lives: _Lives, times: Floats, schedule: Schedule, index: int) -> _Lifetimes:
     drawn = np.sort(np.abs(lives.draw(*schedule[index])))  # a negative zero would sort last among the bins
-    samples = Scenarios(np.zeros(len(drawn) + 1, np.int64), np.zeros(0, np.int32), np.ones(len(drawn)))
     bins, counts = np.unique(drawn.view(np.int64) >> _DROPPED_BITS, return_counts=True)
-    tally = Tally.of(samples, life=np.where(np.isinf(drawn), 0, drawn), endless=np.isinf(drawn))
-    return _Totals(tally, len(drawn) - np.searchsorted(drawn, times, side="right"), bins, counts.astype(float))
+    tally = Tally.of_arrays(life=np.where(np.isinf(drawn), 0, drawn), endless=np.isinf(drawn))
+    failed = np.searchsorted(drawn, times, side="right")
+    return _Lifetimes(tally.with_counts(alive=len(drawn) - failed, failed=failed), bins, counts.astype(float))
 
 
-def _mttf(run: Run, lives: _Lives, totals: _Totals) -> Estimate:
-    tally, may_last = totals.tally, lives.may_last()
+def _half_width(totals: _Lifetimes) -> float:
+    """That of the widest point of the curve, which is the one nearest to a half."""
+    tally = totals.tally
+    return tally.proportion("alive", int(np.abs(2 * tally.totals["alive"][0] - tally.samples).argmin())).half_width
+
+
+def _risks(times: Floats, horizon: float | None, totals: _Lifetimes) -> list[Estimate]:
+    """Where systems may last for ever, the unreliability at the last time stands in for the mean."""
+    tally, b10 = totals.tally, totals.quantile(_B10)
+    risks = [tally.proportion("failed", len(times) - 1) if tally.total("endless") else _mean_life(tally)]
+    risks += [tally.proportion("failed", int(place)) for place in np.flatnonzero(times == horizon) if horizon]
+    return [*risks, b10] if 0 < b10.value < math.inf else risks
+
+
+def _mean_life(tally: Tally) -> Estimate:
+    return tally.mean("life", ceiling=_UNSEEN * float(tally.totals["life"][3]))
+
+
+def _mttf(run: Run, lives: _Lives, tally: Tally) -> Estimate:
+    may_last = lives.may_last()
     if tally.proportion("endless").value > 0 or (may_last and run.judge.monotone):
         run.notices.append("The system may never fail, so its mean time to failure is infinite.")
         return Estimate.exactly(math.inf)
-    total, squares, _, largest = tally.totals["life"].tolist()
-    mean = tally.mean("life", ceiling=_UNSEEN * largest)
+    (total, squares, _, _), mean = tally.totals["life"].tolist(), _mean_life(tally)
     if squares * tally.samples > (1 + _HEAVY_TAIL) * total * total:
         run.notices.append("A few long lives dominate the mean time to failure, so it may be above its interval.")
     return Estimate(value=mean.value, low=mean.low, high=math.inf) if may_last else mean

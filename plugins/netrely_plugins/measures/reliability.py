@@ -21,6 +21,10 @@ from netrely.plugin import (
 from netrely.plugin.measures import Probe
 from netrely_plugins.measures.stores import store_notices
 
+_NEARLY_ONE = 1 - 2**-53
+_TINY = 1e-9
+"""Below this, one less the unreliability has more true digits than a sum over the states that work."""
+
 
 class Reliability(Measure[ReliabilityResult]):
     """The probability that the system works, and the mean shortfall.
@@ -83,8 +87,17 @@ def _severity(judge: Judge, scenarios: Scenarios) -> Floats:
 
 
 def _reliability(tally: Tally) -> Estimate:
-    """Draws that aim at failures know little of the states that work."""
-    return _complement(tally.proportion("fails")) if tally.weighting == "likelihood" else tally.proportion("works")
+    # Draws that aim at failures know little of the states that work.
+    fails = tally.proportion("fails")
+    if tally.weighting == "likelihood" or (tally.exact and fails.value < _TINY):
+        return _below_one(_complement(fails), fails)
+    return tally.proportion("works")
+
+
+def _below_one(works: Estimate, fails: Estimate) -> Estimate:
+    """A system that can fail never has a reliability of 1, though that may be the nearest float."""
+    ends = {"value": fails.value, "low": fails.high, "high": fails.low}
+    return Estimate(**{end: min(number, _NEARLY_ONE) if ends[end] else number for end, number in works})
 
 
 def _complement(chance: Estimate) -> Estimate:
@@ -136,9 +149,13 @@ def _with_shortfall(run: Run, answer: Answer) -> Answer:
 
 
 def _from_answer(answer: Answer) -> ReliabilityResult:
+    fails = answer.unreliability
+    works = (
+        answer.reliability if answer.reliability and not (answer.exact and fails.value < _TINY) else _complement(fails)
+    )
     return ReliabilityResult(
-        reliability=answer.reliability or _complement(answer.unreliability),
-        unreliability=answer.unreliability,
+        reliability=_below_one(works, fails),
+        unreliability=fails,
         shortfall=answer.shortfall,
         samples=answer.samples,
         exact=answer.exact,
