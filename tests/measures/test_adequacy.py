@@ -5,6 +5,7 @@ import random
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import netrely
 import oracles
@@ -13,6 +14,7 @@ from netrely import Edge, Network, Node, Scenarios, System
 from netrely_plugins.evaluators import DcFlow, MaxFlow
 from netrely_plugins.failures import Probability
 from netrely_plugins.measures import Adequacy
+from netrely_plugins.sampling import Exact
 from netrely_plugins.solvers import Highs
 
 INDICES = ("lolp", "lole_hours", "lole_days", "eens")
@@ -53,13 +55,15 @@ def hour_by_hour(system, evaluator, columns):
     scale = np.array([columns.get(node.get("profile"), np.ones(hours)) for node in nodes]).T
     demand = arrays.demand * scale
     supply = np.where(arrays.demand > 0, arrays.supply, np.minimum(arrays.supply, 1e6) * scale)
-    energy, sink_hours, totals = 0, 0, 0
+    energy, sink_hours, totals, steps = 0, 0, 0, 0
+    in_area = np.array([network[name].get("area") == 1 for name in arrays.sinks.ids])
     for events, _, chance in oracles.states(system):
         lost = judge.shed(oracles.as_scenarios(system, [events] * hours), demand, supply)
-        days = {hour // 24 for hour in np.flatnonzero(lost.any(axis=1))}
+        short = [np.flatnonzero(part.any(axis=1)) for part in (lost, lost[:, in_area])]
         energy, sink_hours = energy + chance * lost.sum(axis=0), sink_hours + chance * (lost > 0).sum(axis=0)
-        totals = totals + chance * np.array([lost.any(axis=1).sum(), len(days)])
-    return energy, sink_hours, totals
+        totals = totals + chance * np.array([(len(hours), len(set(hours // 24))) for hours in short]).ravel()
+        steps = steps + chance * np.array([lost.any(axis=1), lost.sum(axis=1)])
+    return energy, sink_hours, totals, steps
 
 
 def profiled(seed, names):
@@ -85,13 +89,16 @@ def profiled(seed, names):
 )
 def test_every_route_agrees_with_judging_each_hour(seed, names, evaluator):
     system, columns = profiled(seed, names)
+    system = system.with_network(system.network.with_values({"id": ["n1", "n3"]}, area=1))
     if len(columns) == 1:
         system = system.with_network(system.network.with_values({"role": "sink"}, profile="load"))
     result = netrely.measure(system, Adequacy(profile=columns), sampling="exact", evaluator=evaluator)
-    energy, sink_hours, totals = hour_by_hour(system, evaluator, columns)
+    energy, sink_hours, totals, steps = hour_by_hour(system, evaluator, columns)
     assert [sink.eens.value for sink in result.sinks.values()] == pytest.approx(energy, abs=1e-6)
     assert [sink.lole_hours.value for sink in result.sinks.values()] == pytest.approx(sink_hours)
-    assert [result.lole_hours.value, result.lole_days.value] == pytest.approx(totals)
+    parts = result, result.areas["1"]
+    assert [index.value for part in parts for index in (part.lole_hours, part.lole_days)] == pytest.approx(totals)
+    assert np.array([result.steps.lolp.value, result.steps.eens.value]) == pytest.approx(steps, abs=1e-6)
     assert result.eens.value == pytest.approx(sum(sink.eens.value for sink in result.sinks.values()), rel=1e-12)
 
 
@@ -160,3 +167,42 @@ def test_a_result_prints_and_loads_back(tmp_path):
 def test_the_published_indices_of_the_rbts():
     result = netrely.Study(oracles.SHARED / "cases" / "rbts_generation.toml", sampling="exact").measure()
     assert (result.lole_hours.value, result.eens.value) == pytest.approx((1.09156, 9.861351), rel=1e-4)
+
+
+@pytest.mark.parametrize("sampling", ["exact", Exact(algorithm="enumeration")])
+@pytest.mark.parametrize("wind", [False, True])
+def test_rows_are_weighed_by_their_step(sampling, wind):
+    system, hourly = two_units(), {"load": [1, 1] + [0.25] * 22 + [0.625] * 24}
+    system = system.with_network(system.network.with_values({"id": "town"}, profile="load"))
+    if wind:
+        system = system.with_network(system.network.with_values({"id": "a"}, profile="wind"))
+        hourly["wind"] = np.linspace(0.5, 1, 48)
+    quarters = {name: np.repeat(column, 4) for name, column in hourly.items()}
+    coarse = netrely.measure(system, Adequacy(profile=hourly), sampling=sampling)
+    fine = netrely.measure(system, Adequacy(profile=quarters, step=0.25), sampling=sampling)
+    assert [getattr(fine, key).value for key in INDICES] == pytest.approx([getattr(coarse, k).value for k in INDICES])
+    assert fine.steps.eens.value == pytest.approx(np.repeat(coarse.steps.eens.value, 4) / 4)
+    assert '"hours": 48,' in fine.to_json()
+
+
+def test_load_uncertainty_averages_the_indices_of_seven_forecasts():
+    profile, chances = np.linspace(0.3, 1, 48), np.diff(norm.cdf([-np.inf, *np.arange(-2.5, 3), np.inf]))
+    each = [netrely.measure(two_units(80 * (1 + k / 10)), Adequacy(profile=profile)) for k in range(-3, 4)]
+    result = netrely.measure(two_units(), Adequacy(profile=profile, load_uncertainty=0.1))
+    for key in INDICES:
+        assert getattr(result, key).value == pytest.approx(chances @ [getattr(one, key).value for one in each])
+
+
+@pytest.mark.parametrize(("given", "words"), [(2, "write 0.02"), ([(1, 0.5), (1.1, 0.4)], "add up to 0.9")])
+def test_an_impossible_load_uncertainty_is_refused(given, words):
+    with pytest.raises(netrely.InputError, match=words):
+        netrely.measure(two_units(), Adequacy(load_uncertainty=given))
+
+
+@pytest.mark.parametrize("measure", ["adequacy", "reliability"])
+def test_a_store_is_not_left_out_in_silence(measure):
+    system, store = two_units(), {"storage_energy": 100, "storage_power": 20}
+    assert not any("storage" in notice for notice in netrely.measure(system, measure, samples=10).notices)
+    for node, words in (("town", "storage at town. "), ("a", "never running out")):
+        changed = system.with_network(system.network.with_values({"id": node}, **store))
+        assert any(words in notice for notice in netrely.measure(changed, measure, samples=10).notices)

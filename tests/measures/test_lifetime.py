@@ -9,7 +9,7 @@ import netrely
 import oracles
 from netrely import Edge, InputError, Network, Node, System
 from netrely_plugins.blocks import block, k_of_n, parallel, series
-from netrely_plugins.failures import Exponential, Probability, SciPy, Weibull
+from netrely_plugins.failures import Exponential, MultiState, Probability, SciPy, Weibull
 from netrely_plugins.measures import Lifetime
 
 
@@ -122,3 +122,22 @@ def test_a_model_without_a_lifetime_is_refused_by_name():
 def test_other_sampling_methods_are_refused(sampling):
     with pytest.raises(InputError, match="Use monte-carlo"):
         netrely.measure(unit("a").system(), "lifetime", sampling=sampling)
+
+
+def plant():
+    nodes = [Node("unit", supply=100), Node("town", demand=60)]
+    return System(Network(nodes, [Edge("unit", "town")])).with_failure(Exponential(mean=10), id="unit")
+
+
+@pytest.mark.parametrize(("share", "mean"), [(0.5, 8), (0.7, 10)])
+def test_a_derating_cause_ends_the_life_only_if_too_little_is_left(share, mean):
+    system = plant().with_common_derating("wear", Exponential(mean=40), share, id="unit")
+    mttf = netrely.measure(system, "lifetime", relative_tolerance=0.01).mttf
+    assert mttf.half_width <= 0.01 * mttf.value
+    assert mttf.value == pytest.approx(mean, rel=0.01)
+
+
+def test_several_states_are_refused_with_a_remedy():
+    system = plant().with_failure(MultiState(shares=[1, 0.5, 0], probabilities=[0.8, 0.1, 0.1]), id="unit")
+    with pytest.raises(InputError, match=r"several states.*common cause with a share"):
+        netrely.measure(system, "lifetime")

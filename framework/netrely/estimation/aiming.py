@@ -28,7 +28,9 @@ _DRAWS_A_TILT, _SLIGHT = 100, 1e-6
 _OWN, _ALONE, _LADDER, _LADDER_IN_PILOT, _LEAST_SHARE = 0.04, 0.03, 0.05, 0.6, 0.04
 _EVEN = 0.1
 """The part of the forced sets' share that is spread more evenly than their risks are."""
-_CELLS = 2**22
+_FEWEST_EXTRA, _OFTEN, _TRIED = 4, 0.4, 64
+_FIRST_TRIED = 2**60  # a sample number beyond those of any block
+_CELLS, _PILOT_FAILURES = 2**22, 2**20
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,11 @@ class _Aimed:
 class _Pilot:
     def __init__(self, run: Run, chances: Floats, severity: Severity, effort: _Effort) -> None:
         self._chances, self._severity, self._effort, self._monotone = chances, severity, effort, run.judge.monotone
-        self._draws = min(effort.draws, _DRAWS_AN_EVENT * np.count_nonzero(chances))
+        self._draws = min(effort.draws, _DRAWS_AN_EVENT * len(np.flatnonzero(chances)))
         self._streams = Streams(run.system, run.sampling.seed, "importance sampling", chances)
         self._random = self._streams.generator(-1)
-        self._ladder = ladder(self._streams, chances, severity, 4, monotone=self._monotone)
+        self._ladder = ladder(chances, self._often_loses, monotone=self._monotone)
+        self._draws = min(self._draws, max(int(_PILOT_FAILURES / self._ladder[-1].sum()), _TRIED))
         self._risky = RiskySets(chances, severity, _MOST_SETS)
         self._risky.try_small(len(chances), effort.pairs)
         self._tilts, self._tilt_shares, self._forced_share = np.zeros((0, len(chances))), np.zeros(0), 0.5
@@ -107,6 +110,10 @@ class _Pilot:
             np.concatenate([[_OWN], blind * rungs / rungs.sum(), aimed * (1 - forced) * self._tilt_shares]),
             Scenarios.join([alone, replace(risky.sets, weights=shares)]),
         )
+
+    def _often_loses(self, tilt: Floats, extra_failures: float) -> bool:
+        drawn = self._streams.tilted(tilt).scenarios(_FIRST_TRIED, _TRIED)
+        return extra_failures >= _FEWEST_EXTRA and self._severity(drawn).any(axis=1).mean() > _OFTEN
 
     def _refit(self, drawn: Scenarios, unexplained: Floats) -> None:
         """Fit the tilts to the loss that no forced set explains. Each round counts by its effective number of draws."""

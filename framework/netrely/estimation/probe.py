@@ -97,7 +97,7 @@ class Probe:
         """Each risky set, and each event that can be afforded, is forced in some draws. The rest are tilted."""
         severity, risky = self._severity, RiskySets(chances, self._severity, 8 * draws)
         risky.try_small(len(chances), pairs)
-        rungs = ladder(streams, chances, severity, _EXTRA_FAILURES, monotone=self._run.judge.monotone)
+        rungs = ladder(chances, lambda _, extra: extra >= _EXTRA_FAILURES, monotone=self._run.judge.monotone)
         count = len(risky.events)
         alone = replace(sets_of(risky.events[:, None]), weights=np.full(count, 0.5 / count))
         blind = Mixture(streams, chances, rungs, np.full(len(rungs), 0.5 / len(rungs)), alone)

@@ -15,6 +15,7 @@ from netrely.support.interrupts import check_interrupt
 from netrely.support.types import Bools, Floats, Ints
 
 _ROUNDING = 1e-9
+_RUNS = 16
 
 
 class RiskySets:
@@ -60,14 +61,21 @@ class RiskySets:
         column, power = np.argmax((losses > 0) * random.random(losses.shape), axis=1), 1 + everyone % 2
         noise = random.uniform(0.5, 1.5, len(owners))
         order = np.lexsort((np.where(power[owners] == 1, np.log(self._chances[states.events]), 1) * noise, owners))
-        kept, sizes = np.ones(len(owners), dtype=bool), states.sizes * losses.any(axis=1)
-        for turn in range(sizes.max(initial=0)):
-            rows = np.flatnonzero(sizes > turn)
-            kept[entries := order[states.start[rows] + turn]] = False
-            trial = self._added(states.with_pairs(owners[kept], states.events[kept]).take(rows))
-            needed = losses[rows, column[rows]] * self._chances[states.events[entries]] ** (1 / power[rows])
-            better = trial[np.arange(len(rows)), column[rows]] > needed
-            kept[entries[~better]], losses[rows[better]] = True, trial[better]
+        place, kept = np.empty_like(order), np.ones(len(owners), dtype=bool)
+        place[order] = np.arange(len(order))
+        # Events go in runs, which halve when one is needed, so that a cut among thousands costs few verdicts.
+        at, end, run = states.start[:-1].copy(), states.start[1:], states.sizes // _RUNS + 1
+        while len(rows := np.flatnonzero((at < end) & losses.any(axis=1))):
+            tried = kept & (place >= at[owners]) & (place < (at + run)[owners])
+            left = kept & ~tried
+            start = np.append(0, np.cumsum(np.bincount(owners[left], minlength=len(states))))
+            trial = self._added(Scenarios(start, states.events[left], states.weights).take(rows))
+            needed = losses[rows, column[rows]] * self._chances[states.events[order[at[rows]]]] ** (1 / power[rows])
+            better = np.zeros(len(states), dtype=bool)
+            better[rows] = trial[np.arange(len(rows)), column[rows]] > needed
+            kept[tried & better[owners]], losses[better] = False, trial[better[rows]]
+            at += np.where(better | (run == 1), run, 0)
+            run = np.where(better, np.minimum(2 * run, states.sizes // _RUNS + 1), np.maximum(run // 2, 1))
         return self._keep(states.with_pairs(owners[kept], states.events[kept]), losses)
 
     def _added(self, sets: Scenarios) -> Floats:

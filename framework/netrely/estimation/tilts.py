@@ -1,23 +1,21 @@
 """Tilts: other probabilities for all the events, under which a loss is common."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from netrely.estimation.mixture import incidence, log_ratios
-from netrely.estimation.streams import Streams
 from netrely.model.scenarios import Scenarios
-from netrely.protocols.sampling import Severity
 from netrely.support.types import Floats
 
-_TRIED, _OFTEN = 64, 0.4
 _MOST_RUNGS, _LEAST_GROWTH = 24, 1.6
 _NEARLY_SURE = 0.98
 _STEPS = 12
 _CLIPPED = 10
-_FIRST_SAMPLE = 2**50  # beyond those of any mixture's block
 
 
-def ladder(streams: Streams, chances: Floats, severity: Severity, least: int, *, monotone: bool = True) -> Floats:
-    """Tilts p ** t with ever more failures: at least `least` more than usual, and on until a loss is common.
+def ladder(chances: Floats, high_enough: Callable[[Floats, float], bool], *, monotone: bool) -> Floats:
+    """Tilts p ** t with ever more failures, until one is `high_enough`, given it and how many more than usual it has.
 
     Where one more failure can help, it may also be rare for an event not to happen, so none is left above a half.
     """
@@ -31,12 +29,7 @@ def ladder(streams: Streams, chances: Floats, severity: Severity, least: int, *,
         rungs.append(rung := chances.copy())
         power = np.interp(np.log(failures[0] + max(extra, room / 4 * (room < 2))), np.log(failures), powers)
         rung[free] = np.minimum(np.exp(power * logs), np.maximum(chances[free], 1 - 1e-4))
-        if extra >= room - 0.5:
-            break
-        if (
-            extra >= least
-            and severity(streams.tilted(rung).scenarios(_FIRST_SAMPLE, _TRIED)).any(axis=1).mean() > _OFTEN
-        ):
+        if extra >= room - 0.5 or high_enough(rung, extra):
             break
         extra = min(max(extra * _LEAST_GROWTH, extra + 1), extra + max((room - extra) / 2, 1))
     return np.array(rungs)

@@ -7,6 +7,15 @@ from dataclasses import dataclass, field
 from netrely.plugin import Answer, Estimate, Sampling, check_interrupt
 
 _ROUNDING = 1e-15
+_GRACE = 0.25
+"""Seconds past the limit in which a step may still finish."""
+
+Check = Callable[[], None]
+"""Called often during long work, and raises to end it."""
+
+
+class OutOfTimeError(Exception):
+    """The time ran out in the middle of a step."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,12 @@ class Budget:
     @property
     def seconds_left(self) -> float:
         return self.seconds - (time.monotonic() - self.began)
+
+    def check(self) -> None:
+        """For work that has no bounds to give until it is done."""
+        check_interrupt()
+        if self.seconds_left < -_GRACE:
+            raise OutOfTimeError
 
     def allows(self, label: str, share: float = 0.0) -> bool:
         """Report progress, and say whether there is time to go on."""

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netrely.plugin import Arrays, Floats, Judge, Scenarios, check_interrupt
+from netrely.plugin import Arrays, Floats, Judge, Scenarios
+from netrely_plugins.sampling.bounds import Check
 from netrely_plugins.sampling.structure import causes_by_component, flow_requirement, required_demand
 
-_MOST_VISITS = 2_000_000
+_MOST_VISITS = 5_000_000
 
 
 class Element(NamedTuple):
@@ -73,30 +74,30 @@ class ConnectivityGraph:
             element = element.in_parallel(twin.element)
         self.vertices[tail].links[number] = self.vertices[head].links[number] = Link(tail, head, both_ways, element)
 
-    def reduce(self) -> None:
+    def reduce(self, check: Check) -> None:
         """Apply series, parallel and pendant reductions, and drop what no path can use, until none applies."""
         pending = list(self.vertices)
         while pending:
-            check_interrupt()
+            check()
             if (number := pending.pop()) in self.vertices:
                 pending += self._reduce_at(number)
 
     def _reduce_at(self, number: int) -> list[int]:
         vertex = self.vertices[number]
-        links = list(vertex.links.values())
+        links = vertex.links.values()  # not copied, as a hub is visited once for each neighbour that goes
         if vertex.sink:
-            if vertex.source or len(links) != 1 or not links[0].leads_to(number):
+            if vertex.source or len(links) != 1 or not (link := next(iter(links))).leads_to(number):
                 return []
             # All of the way to a pendant sink is needed, so the neighbour becomes the sink and takes on its risks.
-            feeder = self.vertices[links[0].other(number)]
-            feeder.element, feeder.sink = feeder.element.in_series(links[0].element).in_series(vertex.element), True
+            feeder = self.vertices[link.other(number)]
+            feeder.element, feeder.sink = feeder.element.in_series(link.element).in_series(vertex.element), True
             return self._remove(number)
         can_get = vertex.source or (len(links) > 1 and any(link.leads_to(number) for link in links))
         if vertex.element.up == 0 or not (can_get and any(link.leads_to(link.other(number)) for link in links)):
             return self._remove(number)
         if vertex.source or len(links) > 2:
             return []
-        (first, second), (tail, head) = links, self._remove(number)
+        (first, second), (tail, head) = list(links), self._remove(number)
         forward, backward = first.leads_to(number) and second.leads_to(head), second.leads_to(number)
         element = first.element.in_series(vertex.element).in_series(second.element)
         self.add(tail, head, forward, backward and first.leads_to(tail), element)
@@ -110,7 +111,7 @@ class ConnectivityGraph:
         return [link.other(number) for link in links.values()]
 
 
-def connectivity_graph(judge: Judge, probabilities: Floats) -> ConnectivityGraph | None:
+def connectivity_graph(judge: Judge, probabilities: Floats, check: Check) -> ConnectivityGraph | None:
     """The system as a graph, or None unless paths alone decide whether it works."""
     requirement, arrays = flow_requirement(judge), judge.system.network.arrays
     if not requirement or not (requirement.share == 1 or (requirement.share > 0 and requirement.sinks.sum() == 1)):
@@ -122,7 +123,7 @@ def connectivity_graph(judge: Judge, probabilities: Floats) -> ConnectivityGraph
     nodes, edges = least[: arrays.node_count], least[arrays.node_count :]
     limits = {"supply": nodes, "capacity": edges, "reverse_capacity": edges}
     if _may_bind(
-        replace(arrays, **{name: getattr(arrays, name) * left for name, left in limits.items()}), demand.tolist()
+        replace(arrays, **{name: getattr(arrays, name) * left for name, left in limits.items()}), demand.tolist(), check
     ):
         return None
     probabilities = np.where(events.share > 0, 0, probabilities)
@@ -134,11 +135,12 @@ def connectivity_graph(judge: Judge, probabilities: Floats) -> ConnectivityGraph
     )
     columns = (arrays.tail, arrays.head, arrays.capacity > 0, arrays.reverse_capacity > 0)
     for edge, (tail, head, forward, backward) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
+        check()
         graph.add(tail, head, forward, backward, elements[arrays.node_count + edge])
     return graph
 
 
-def _may_bind(arrays: Arrays, demand: list[float]) -> bool:
+def _may_bind(arrays: Arrays, demand: list[float], check: Check) -> bool:
     """Whether a supply, or an arc that a source can feed, is smaller than the demand beyond it. In doubt, it may."""
     supply, total, visits = arrays.supply.tolist(), sum(demand), count()
     arcs = list(zip(arrays.tail.tolist(), arrays.head.tolist(), arrays.capacity.tolist(), strict=True))
@@ -150,14 +152,17 @@ def _may_bind(arrays: Arrays, demand: list[float]) -> bool:
             backward[head].add(tail)
 
     def exceeds(start: int, avoided: int, ways: dict[int, set[int]], amounts: list[float], limit: float) -> bool:
-        seen, queue, found = {start, avoided}, [start], 0.0
+        check()
+        seen, queue, found = {start, avoided}, [start], amounts[start]
         for node in queue:
-            found += amounts[node]
-            if found > limit or next(visits) > _MOST_VISITS:
-                return True
-            queue += sorted(ways[node] - seen)
-            seen |= ways[node]
-        return False
+            for other in ways[node]:
+                if found > limit or next(visits) > _MOST_VISITS:
+                    return True
+                if other not in seen:
+                    seen.add(other)
+                    queue.append(other)
+                    found += amounts[other]
+        return found > limit
 
     return any(
         0 < amount < total and exceeds(node, node, onward, demand, amount) for node, amount in enumerate(supply)

@@ -5,11 +5,12 @@ everything up to the pivot works, and the rest falls into one smaller box for ea
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from netrely.plugin import Floats, Ints
-from netrely_plugins.sampling.bounds import Bounds, Budget
+from netrely_plugins.sampling.bounds import Bounds, Budget, OutOfTimeError
 from netrely_plugins.sampling.boxes import Boxes, Levels
 from netrely_plugins.sampling.structure import Structure
 
@@ -141,7 +142,9 @@ class Decomposition:
 
 def decompose(structure: Structure, budget: Budget) -> Bounds:
     """The tightest bounds that the budget allows."""
-    for bounds in Decomposition(structure, budget.memory).steps():
-        if budget.is_met_by(bounds) or not budget.allows("splitting the state space"):
-            break
-    return bounds
+    found = Bounds()
+    with suppress(OutOfTimeError):
+        for bounds in Decomposition(structure, budget.memory).steps():
+            if budget.is_met_by(found := bounds) or not budget.allows("splitting the state space"):
+                break
+    return found

@@ -3,7 +3,7 @@
 from typing import ClassVar, Literal
 
 from netrely.plugin import Answer, Blocks, Floats, InputError, Judge, Positive, Run, Sampling
-from netrely_plugins.sampling.bounds import Bounds, Budget
+from netrely_plugins.sampling.bounds import Bounds, Budget, OutOfTimeError
 from netrely_plugins.sampling.connectivity import connectivity_graph
 from netrely_plugins.sampling.convolution import convolve
 from netrely_plugins.sampling.decomposition import decompose
@@ -73,16 +73,19 @@ class Exact(Sampling):
         if not judge.monotone:
             problem = f"the {self.algorithm} algorithm needs a monotone system, but here one more failure can help"
             raise InputError(problem, 'Set algorithm = "auto", or use monte-carlo sampling.', "exact sampling")
-        if self.algorithm != "decomposition" and (graph := connectivity_graph(judge, chances)):
-            from netrely_plugins.sampling.frontier import Sweep, sweep_bounds
+        try:
+            if self.algorithm != "decomposition" and (graph := connectivity_graph(judge, chances, budget.check)):
+                from netrely_plugins.sampling.frontier import Sweep, sweep_bounds
 
-            graph.reduce()
-            if (sweep := Sweep(graph)).fits:
-                return "series and parallel reductions and a frontier sweep", sweep_bounds(sweep, budget)
+                graph.reduce(budget.check)
+                if (sweep := Sweep(graph, budget.check)).fits:
+                    return "series and parallel reductions and a frontier sweep", sweep_bounds(sweep, budget)
+        except OutOfTimeError:
+            return "all its time in preparing a frontier sweep", Bounds()
         if self.algorithm == "frontier":
             problem = "the frontier algorithm needs a network that is not too wide, and in which only paths matter"
             raise InputError(problem, 'Set algorithm = "auto".', "exact sampling")
-        return "state-space decomposition", decompose(Structure(judge, chances), budget)
+        return "state-space decomposition", decompose(Structure(judge, chances, budget.check), budget)
 
     def _why_stopped(self, answer: Answer, budget: Budget) -> str:
         meaning = "low and high are true bounds, and the value is their midpoint"

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from netrely.plugin import Ints
 from netrely_plugins.sampling import frontier_kernel as ops
-from netrely_plugins.sampling.bounds import Bounds, Budget
+from netrely_plugins.sampling.bounds import Bounds, Budget, Check
 from netrely_plugins.sampling.connectivity import ConnectivityGraph, Element, Link
 from netrely_plugins.sampling.frontier_kernel import Layer, Step, advance
 from netrely_plugins.sampling.ordering import narrow_order
@@ -25,13 +25,13 @@ _ROLES = {(False, False): ops.RELAY, (True, False): ops.SOURCE, (False, True): o
 class Sweep:
     """The steps that take in a graph. Each decides at most one uncertain element and lets in at most one vertex."""
 
-    def __init__(self, graph: ConnectivityGraph) -> None:
+    def __init__(self, graph: ConnectivityGraph, check: Check) -> None:
         vertices = graph.vertices
         links = {key: link for vertex in vertices.values() for key, link in vertex.links.items()}
         self.directed = not all(link.both_ways for link in links.values())
         self.steps: list[Step] = []
         self.width = 0
-        self._graph = graph
+        self._graph, self._check = graph, check
         self._slots: dict[int, int] = {}
         self._free: list[int] = []
         self._operations: list[tuple[int, int, int]] = []
@@ -42,7 +42,7 @@ class Sweep:
         self._members = Counter(cause for element in elements for cause in element.causes)
         self._inward = {v: sum(link.leads_to(v) for link in vertices[v].links.values()) for v in vertices}
         self._outward = {v: sum(link.leads_to(link.other(v)) for link in vertices[v].links.values()) for v in vertices}
-        self._take_in(narrow_order(graph))
+        self._take_in(narrow_order(graph, check))
 
     @property
     def fits(self) -> bool:
@@ -91,6 +91,7 @@ class Sweep:
             self._enter(cause, self._graph.causes[cause], ops.RELAY, 0)
 
     def _decide(self, element: Element, operation: tuple[int, int, int]) -> None:
+        self._check()
         if element.down > 0:
             if self._chance:
                 self._end_step()

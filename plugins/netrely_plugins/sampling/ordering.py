@@ -4,7 +4,7 @@ import heapq
 import math
 from collections.abc import Mapping, Sequence
 
-from netrely.plugin import check_interrupt
+from netrely_plugins.sampling.bounds import Check
 from netrely_plugins.sampling.connectivity import ConnectivityGraph
 
 _MOST_STARTS = 12
@@ -14,23 +14,24 @@ _GROWTH = 3.0  # about how many times more states one more vertex on the frontie
 Neighbours = Mapping[int, Sequence[int]]
 
 
-def narrow_order(graph: ConnectivityGraph) -> list[int]:
+def narrow_order(graph: ConnectivityGraph, check: Check) -> list[int]:
     """The best of several greedy and breadth-first orders, from terminals, far corners and spread-out vertices."""
     vertices = graph.vertices
     neighbours = {number: sorted({link.other(number) for link in v.links.values()}) for number, v in vertices.items()}
     if len(vertices) <= 4:
         return list(vertices)
     source = next((number for number, vertex in vertices.items() if vertex.source), next(iter(vertices)))
-    outward = _grow(neighbours, source, greedy=False)
+    outward = _grow(neighbours, source, check, greedy=False)
     tries = min(max(_MOST_VISITS // len(vertices), 2), _MOST_STARTS, len(vertices) // 25 + 2)
     starts = dict.fromkeys([source, outward[-1], *outward[:: -(len(outward) // tries)]])
-    orders = (_grow(neighbours, start, greedy=greedy) for start in list(starts)[:tries] for greedy in (False, True))
+    orders = (
+        _grow(neighbours, start, check, greedy=greedy) for start in list(starts)[:tries] for greedy in (False, True)
+    )
     return min(orders, key=lambda order: _cost(neighbours, order))
 
 
-def _grow(neighbours: Neighbours, start: int, *, greedy: bool) -> list[int]:
+def _grow(neighbours: Neighbours, start: int, check: Check, *, greedy: bool) -> list[int]:
     """Take next the vertex that was seen first or, if `greedy`, the one that widens the frontier least."""
-    check_interrupt()
     unplaced = {vertex: len(others) for vertex, others in neighbours.items()}
     closes = dict.fromkeys(neighbours, 0)
     placed: dict[int, None] = {}
@@ -40,6 +41,7 @@ def _grow(neighbours: Neighbours, start: int, *, greedy: bool) -> list[int]:
         while heap:
             if (vertex := heapq.heappop(heap)[2]) in placed:
                 continue
+            check()
             placed[vertex] = None
             changed = [other for other in neighbours[vertex] if other not in placed]
             for other in neighbours[vertex]:

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from netrely.plugin import Bools, Floats, Ints, Judge, MaxFlow, Requirement, Scenarios, Transport, check_interrupt
+from netrely_plugins.sampling.bounds import Check
 from netrely_plugins.sampling.enumeration import uncertain
 
 _LARGEST_GROUP = 64
@@ -28,11 +29,12 @@ def required_demand(judge: Judge, requirement: Requirement) -> Floats:
 def causes_by_component(judge: Judge, probabilities: Floats) -> list[frozenset[int]]:
     """For each component, the events besides its own failure that can take it down, or derate it."""
     events = judge.system.events
-    causes: list[frozenset[int]] = [frozenset()] * events.component_count
-    for event in range(events.component_count, len(events)):
-        for member in events.members[event].tolist() if probabilities[event] > 0 else ():
-            causes[member] |= {event}
-    return causes
+    causes: list[list[int]] = [[] for _ in range(events.component_count)]
+    owners, members = events.members.owners, events.members.events
+    chosen = (owners >= events.component_count) & (probabilities[owners] > 0)
+    for event, member in zip(owners[chosen].tolist(), members[chosen].tolist(), strict=True):
+        causes[member].append(event)
+    return list(map(frozenset, causes))
 
 
 class Structure:
@@ -41,8 +43,8 @@ class Structure:
     Interchangeable events, such as like units at one bus, stand side by side as a group. Likelier groups come first.
     """
 
-    def __init__(self, judge: Judge, probabilities: Floats) -> None:
-        self.judge, self.transport = judge, None
+    def __init__(self, judge: Judge, probabilities: Floats, check: Check = check_interrupt) -> None:
+        self.judge, self.transport, self._check = judge, None, check
         groups = [[event] for event in uncertain(probabilities).tolist()]
         if requirement := flow_requirement(judge):
             self.judge = MaxFlow().bind(judge.system, judge.solver)
@@ -59,7 +61,7 @@ class Structure:
 
     def fails(self, down: Bools) -> Bools:
         """Whether the system fails in each row."""
-        check_interrupt()
+        self._check()
         return ~self.judge.assess(self._scenarios(down)).works if len(down) else np.zeros(0, dtype=bool)
 
     def unused(self, down: Bools) -> Bools:

@@ -30,7 +30,7 @@ class Observer:
         drawn = scenarios.take(self.at_risk(judge, scenarios)) if judge.transport_model else scenarios
         distinct, inverse = drawn.distinct()
         open_ = np.ones(len(distinct), dtype=bool) if judge.transport_model else self.at_risk(judge, distinct)
-        tallies = []
+        tallies: list[Tally] = []
         if self.sampled_days and scenarios.weighting == "likelihood" and open_.any():
             many = open_.copy()
             many[open_] = self.sampled_days[-1].suits(distinct.take(open_))
