@@ -1,4 +1,4 @@
-"""The dc-flow evaluator beside pandapower's DC optimal power flow, and a year of the IEEE RTS-79 with its network.
+"""The dc-flow evaluator beside pandapower's DC optimal power flow, and years of RTS-79 and RTS-GMLC.
 
 All times are CPU times on one thread. Both sides of the comparison judge distinct scenarios only.
 """
@@ -95,14 +95,38 @@ def year() -> None:
         print(f"| {evaluator} | {result.samples:,} | {indices} | {seconds:.1f} |")
 
 
+def precise() -> None:
+    """RTS-GMLC's battery is left out, as adequacy has no storage."""
+    files = [CASES / "gmlc" / f"{name}.csv" for name in ("load", "wind", "pv", "rooftop_pv", "hydro", "csp")]
+    gmlc = netrely.Study(CASES / "gmlc" / "study.toml").system, Adequacy(profile=files, profile_values="power")
+    rts, generation = (
+        (netrely.Study(CASES / f"{name}.toml").system, Adequacy(profile=CASES / "rts_load.csv"))
+        for name in ("rts79", "rts79_generation")
+    )
+    print("\n| Case | Sampling | Samples | LOLE, hours a year | EENS, MWh a year | Half-width of EENS | Seconds |")
+    print("|---|---|--:|--:|--:|--:|--:|")
+    for name, case, sampling, settings in (
+        ("RTS-79, generation only", generation, "exact", {}),
+        ("RTS-79 with its network", rts, "rare-event", {"relative_tolerance": 0.01}),
+        ("The same under DC flow", rts, "rare-event", {"relative_tolerance": 0.01, "evaluator": "dc-flow"}),
+        ("RTS-GMLC with its network", gmlc, "rare-event", {"relative_tolerance": 0.05}),
+    ):
+        result, seconds = timed(partial(netrely.measure, *case, sampling=sampling, workers=1, **settings))
+        indices = f"{result.lole_hours} | {result.eens} | {result.eens.half_width / result.eens.value:.2%}"
+        print(f"| {name} | {sampling} | {result.samples:,} | {indices} | {seconds:.1f} |", flush=True)
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     compare()
     if CASES.is_dir():
         year()
+        precise()
     else:
-        print("The year of RTS-79 is skipped: its data are read from ../shared/cases, which is absent.")
+        print(
+            "The years of RTS-79 and RTS-GMLC are skipped: their data are read from ../shared/cases, which is absent."
+        )
 
 
 if __name__ == "__main__":

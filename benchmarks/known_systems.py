@@ -67,3 +67,20 @@ def ring(count: int, chance: float) -> System:
     system = system.with_failure(Probability(failure_probability=chance), type="edge")
     system = system.with_failure(Probability(failure_probability=chance / 30), type="node")
     return system.with_common_cause("storm", Probability(failure_probability=chance / 5), id=["e1", f"e{count - 2}"])
+
+
+def lopsided(seed: int) -> System:
+    """A random meshed grid whose loads, units and chances each span orders of magnitude, with a common cause."""
+    draw = random.Random(seed)
+    loads = [Node(f"bus{k}", demand=round(10 ** draw.uniform(0, 3))) for k in range(5)]
+    total = sum(load.demand for load in loads)
+    sizes = [round(total * share) for share in (0.55, 0.45)] + [max(round(total * 0.002), 1)] * 4
+    units = [Node(f"unit{k}", supply=size) for k, size in enumerate([sizes[0] - 3 * sizes[2], *sizes[1:]])]
+    pairs = [(draw.randrange(k), k) for k in range(1, 5)] + [draw.sample(range(5), 2) for _ in range(4)]
+    lines = [Edge(f"bus{a}", f"bus{b}", id=f"line{k}") for k, (a, b) in enumerate(pairs)]
+    feeders = [Edge(unit.id, draw.choice(loads).id) for unit in units]
+    chances = {unit.id: 10 ** draw.uniform(*((-7, -4) if k < 2 else (-2, -1))) for k, unit in enumerate(units)}
+    chances |= {line.id: 10 ** draw.uniform(-6, -2.5) for line in lines}
+    system, storm = failing(Network(loads + units, lines + feeders), chances), 10 ** draw.uniform(-7, -4)
+    struck = [line.id for line in draw.sample(lines, 4)]
+    return system.with_common_cause("storm", Probability(failure_probability=storm), id=struck)

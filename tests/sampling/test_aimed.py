@@ -74,7 +74,7 @@ def test_adequacy_with_a_line_whose_loss_lasts_all_year(columns):
     nodes = [*units, wind, Node("city", demand=80, attributes={"profile": "load"})]
     edges = [*(Edge(unit.id, "city") for unit in units), Edge("city", "farm", id="spur"), Edge("wind", "farm")]
     system = System(Network([*nodes, Node("farm", demand=12, attributes=attributes)], edges))
-    system = system.with_failure(Probability(failure_probability=1e-3), id="u?")
+    system = system.with_failure(Probability(failure_probability=1e-3), id=[unit.id for unit in units])
     system = system.with_failure(Probability(failure_probability=1e-8), id="spur")
     profile = {"load": generator.uniform(0.3, 1.2, 500), "wind": generator.random(500)}
     measure = Adequacy(profile=dict(list(profile.items())[:columns]))

@@ -24,6 +24,7 @@ from netrely.support.types import Bools, Floats
 
 _MISSED = 5.0
 _DEVIATIONS = 2.0
+_ENOUGH_LOSSES, _OUT_OF_REACH, _MARGIN = 20, 0.05, 4
 _FEWEST_DRAWS, _MOST_DRAWS, _SAMPLES_A_DRAW = 256, 4096, 100
 _ON_SOLVER = 4
 """So many times fewer draws where each may need a solver."""
@@ -55,20 +56,23 @@ class Probe:
 
     def means(self, tally: Tally, name: str, *, ceiling: float | Floats) -> Series:
         """Like `Tally.means`."""
-        series, (_, _, hits, largest) = tally.means(name, ceiling=ceiling), tally.totals[name].reshape(4, -1)
+        _, _, hits, largest = tally.totals[name].reshape(4, -1)
         # With no loss seen, the interval already allows for the ceiling.
         if not (self._run.sampling.plain and tally.weighting == "count" and hits.any()):
-            return series
+            return tally.means(name, ceiling=ceiling)
         scenarios, observed = self._findings
         values = np.asarray(observed[name], dtype=float).reshape(len(scenarios), -1)
-        columns = np.flatnonzero((hits > 0) & (values.max(axis=0, initial=0) > largest))
-        order = np.argsort(-values[:, columns], axis=0, kind="stable")
-        excess = np.maximum(np.take_along_axis(values[:, columns], order, axis=0) - largest[columns], 0)
-        weights, limit = scenarios.weights[order], _MISSED / tally.samples
-        terms = excess * np.clip(limit - (np.cumsum(weights, axis=0) - weights), 0, weights)
+        order = np.argsort(-values, axis=0, kind="stable")
+        values, weights = np.take_along_axis(values, order, axis=0), scenarios.weights[order]
+        worse, limit = np.cumsum(weights, axis=0) - weights, _MISSED / tally.samples
+        # A tally of few losses fears the ceiling. Where the probe has met many, it knows what is within reach.
+        known = (hits > 0) & ((values > 0).sum(axis=0) >= _ENOUGH_LOSSES)
+        reach = np.where(worse + weights >= _OUT_OF_REACH / tally.samples, values, 0).max(axis=0)
+        feared = np.minimum(np.where(known, np.maximum(reach, _MARGIN * largest), np.inf), ceiling)
+        series, excess = tally.means(name, ceiling=feared), np.maximum(values - largest, 0) * (hits > 0)
+        terms = excess * np.clip(limit - worse, 0, weights)
         error = _DEVIATIONS * np.sqrt((terms**2).sum(axis=0)) * (scenarios.weighting == "likelihood")
-        high = np.array(series.high)
-        high[columns] += np.minimum(terms.sum(axis=0) + error, limit * excess.max(axis=0, initial=0))
+        high = series.high + np.minimum(terms.sum(axis=0) + error, limit * excess[0])
         return series.model_copy(update={"high": tuple(np.minimum(high, ceiling).tolist())})
 
     @cached_property
