@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from netrely.protocols.blocks import Executor
 from netrely.protocols.evaluator import Judge
 from netrely.protocols.sampling import Run, Sampling
 from netrely.results.estimate import Estimate
-from netrely.support.types import Bools
+from netrely.support.types import Bools, Floats
 from netrely.testing.rules import Rulebook, Trial, copied, expect, unless_refused
 from netrely.testing.specimen import Elsewhere, default_judge, every_state, unreliability
 
@@ -56,7 +57,7 @@ def follows_its_seed(method: Sampling, trial: Trial) -> None:
 
 @rule(Sampling)
 def finds_the_true_probability(method: Sampling, trial: Trial) -> None:
-    """The blocks and the answer each give the probability of failure, well within three times their interval."""
+    """Blocks, aimed blocks and the answer each give the probability of failure, within three times their interval."""
     truth = unreliability(trial.system, trial.system.probabilities("the kit"))
     for estimate in _estimates(_run(method, trial.system)):
         _expect_near(estimate, truth)
@@ -101,7 +102,14 @@ def _estimates(run: Run) -> list[Estimate]:
     found = [answer.unreliability] if (answer := run.sampling.answer(run)) else []
     if unless_refused(run.sampling.blocks, run.judge) is not None:
         found.append(run.accumulate(_observe, lambda tally: tally.half_width("fails")).proportion("fails"))
+    if run.sampling.aims:
+        tally = run.accumulate(_observe, lambda tally: tally.half_width("fails"), severity=partial(_fails, run.judge))
+        found.append(tally.proportion("fails"))
     return found
+
+
+def _fails(judge: Judge, scenarios: Scenarios) -> Floats:
+    return (~judge.assess(scenarios).works[:, None]).astype(float)
 
 
 def _observe(judge: Judge, scenarios: Scenarios) -> Tally:
