@@ -108,6 +108,12 @@ def test_a_line_has_an_elcc_alone(evaluator):
     assert any("no efc" in notice for notice in result.notices)
 
 
+def test_an_efc_is_open_where_no_loss_was_seen():
+    system = pair().with_failure(Probability(failure_probability=1e-9), id="old")
+    result = credit(system, "old", samples=500)
+    assert result.efc.low < result.efc.value < result.efc.high == np.inf
+
+
 def test_a_useless_resource_is_worth_nothing():
     result = credit(pair(1), "new", sampling="exact")
     assert (result.elcc.value, result.efc.value) == pytest.approx((0, 0), abs=1e-8)

@@ -141,6 +141,17 @@ def test_dc_flow_gives_and_takes_just_what_a_loop_allows():
     assert history.stored["store"] == pytest.approx([50, 44, 38, 38 + (30 - 21) / 2], rel=1e-5)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("evaluator", ["max-flow", "dc-flow"])
+def test_a_vast_store_takes_what_little_there_is(evaluator):
+    store = Node("store", attributes={"storage_energy": 1e12, "storage_power": math.inf, "initial_charge": 0})
+    edges = [Edge("plant", "town", capacity=1.5, attributes={"reactance": 0.1}), Edge("town", "store")]
+    system = System(Network([Node("plant", supply=9), Node("town", demand=2), store], edges))
+    history = run(system, [1, 0, 0.5, 1], 1, evaluator=evaluator, replay=1).history
+    assert history.shortfall == (0.5, 0, 0, 0)
+    assert history.stored["store"] == pytest.approx([0, 0, 1.5, 2, 1.5], rel=1e-6)
+
+
 @pytest.mark.parametrize("evaluator", ["max-flow", "dc-flow"])
 def test_screening_loses_no_step_of_a_long_profile(evaluator):
     system, _ = random_case(3, 0)

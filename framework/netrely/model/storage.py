@@ -10,7 +10,7 @@ import numpy as np
 
 from netrely.model.components import Component
 from netrely.model.network import Network
-from netrely.support.errors import InputError
+from netrely.support.errors import InputError, nearest
 from netrely.support.options import Plugin
 from netrely.support.types import Floats, Ints
 
@@ -90,6 +90,11 @@ def _figures(store: Component) -> list[float]:
     if store.type != "node":
         raise InputError("only a node can be a store", "Move the storage figures to a node.", place)
     given = {name: value for name in Stores.ATTRIBUTES if (value := store.get(name)) is not None}
+    for name in sorted(store.attributes.keys() - Stores.ATTRIBUTES):
+        like = nearest(name, set(Stores.ATTRIBUTES) - given.keys(), 0.9)
+        if like or ("efficiency" in name.lower() and given.keys().isdisjoint(_SHARES[:2])):
+            remedy = f"Write {like!r}." if like else "Give charge_efficiency and discharge_efficiency, as shares."
+            raise InputError(f"the attribute {name!r} would play no part in the store", remedy, place)
     for name in _AMOUNTS[:2]:
         if name not in given:
             raise InputError(f"the store has no {name}", "Give it both storage_energy and storage_power.", place)

@@ -7,7 +7,7 @@ beyond what it can usefully give, or below what it can take. The secant method f
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,8 @@ class Flows:
     """
 
     judge: Judge
+    relaxed: Judge
+    """One of the transport model. No store takes more than that allows."""
     profile: Profile
     kinds: Ints
     stores: Stores
@@ -87,25 +89,27 @@ class Flows:
 
     def charge(self, at: Moments, shortfall: Floats, order: Ints, limits: Floats) -> Floats:
         """What each store takes in its turn, given the shortfall that there is without any."""
-        rise = np.maximum(self.shortfall(at, None, limits) - shortfall, 0)
+        relaxed, is_transport = replace(self, judge=self.relaxed), self.judge.transport_model
+        least = shortfall if is_transport else relaxed.shortfall(at)
+        rise = np.maximum(relaxed.shortfall(at, None, limits) - least, 0)
         taken, open_ = limits.copy(), rise > 0
-        if self.judge.transport_model:  # they take this much in all, and most often the network lets any of them
+        if is_transport:  # they take this much in all, and most often the network lets any of them
             total = limits.sum(axis=1)
             taken[open_] = _in_turn(_cleaned(total - rise, total), order, limits)[open_]
             rows = np.flatnonzero(open_ & taken.any(axis=1) & (np.count_nonzero(limits, axis=1) > 1))
-            rise = self.shortfall(at.take(rows), None, taken[rows]) - shortfall[rows]
-            open_[:] = False
-            open_[rows] = rise > SERVED_TOLERANCE * total[rows]
+            open_, slack = np.zeros_like(open_), SERVED_TOLERANCE * total[rows]
+        else:
+            rows, slack = np.flatnonzero(~open_), np.array(self._slack)
+        open_[rows] = self.shortfall(at.take(rows), None, taken[rows]) > shortfall[rows] + slack
         taken[open_] = 0
         for store in order.T if open_.any() else ():
             rows = np.flatnonzero(open_ & (limits[np.arange(len(at)), store] > 0))
             store, before = store[rows], shortfall[rows]
             limit, trial = limits[rows, store], _Trial(self, at.take(rows), store, None, taken[rows])
-            after = np.maximum(trial.shortfall(limit), before)
-            if self.judge.transport_model:
-                taken[rows, store] = _cleaned(limit - (after - before), limit)
-            else:
-                taken[rows, store] = self._edge(trial, limit, after, np.zeros(len(rows)), before)
+            power = _cleaned(limit - np.maximum(replace(trial, flows=relaxed).shortfall(limit) - least[rows], 0), limit)
+            if not is_transport:
+                power = self._edge(trial, power, trial.shortfall(power), np.zeros(len(rows)), before)
+            taken[rows, store] = power
         return taken
 
     def clash(self, at: Moments, given: Floats, taken: Floats, remaining: Floats) -> Bools:

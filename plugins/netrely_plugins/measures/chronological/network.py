@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from netrely.plugin import Floats, Ints, Judge, PluginError, check_interrupt
+from netrely.plugin import Floats, Ints, Judge, MaxFlow, PluginError, check_interrupt
 from netrely.plugin.chronology import StorageDispatch, Stores, Turns
 from netrely.plugin.measures import Profile
 from netrely_plugins.measures.chronological.flows import Flows, Moments
@@ -26,6 +26,8 @@ class NetworkRoute(Route):
     def __init__(self, judge: Judge, profile: Profile, stores: Stores, dispatch: StorageDispatch, boxes: int) -> None:
         self._profile, self._stores, self._dispatch = profile, stores, dispatch
         self._screen = Screen(judge, profile, boxes)
+        self._relaxed = None if judge.transport_model else MaxFlow().bind(judge.system, judge.solver)
+        self._inflow = _most_inflow(profile)[stores.nodes]
         seen: dict[bytes, int] = {}
         self._kinds = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in profile.factors])
         events = judge.system.events
@@ -40,7 +42,7 @@ class NetworkRoute(Route):
         self._shares[1 + rows, store[events.members.events[hits]]] = events.share[owners]
 
     def losses(self, judge: Judge, stretches: Stretches, watch: Watch | None = None) -> Iterator[Losses]:
-        flows = Flows(judge, self._profile, self._kinds, self._stores, stretches)
+        flows = Flows(judge, self._relaxed or judge, self._profile, self._kinds, self._stores, stretches)
         moments = self._screen.doubtful(judge, stretches)
         doubtful = Moments(moments, stretches.at(moments), np.ones((len(moments), 0)))
         if not len(self._stores):
@@ -84,7 +86,7 @@ class NetworkRoute(Route):
             turns = self._dispatch.discharge(stores, steps[rows], held[rows], shortfall[rows])
             order, limits = self._checked(turns, limits[rows])
             given[rows], remaining[rows] = flows.discharge(at.take(rows), shortfall[rows], order, limits)
-        room = (stores.energy - held) / stores.charge_efficiency / hours
+        room = np.minimum((stores.energy - held) / stores.charge_efficiency / hours, self._inflow)
         limits = np.where(given > 0, 0.0, np.minimum(stores.charge_power * at.left, room))
         if len(rows := np.flatnonzero(limits.any(axis=1))):
             order, limits = self._checked(self._dispatch.charge(stores, steps[rows], held[rows]), limits[rows])
@@ -117,3 +119,10 @@ class NetworkRoute(Route):
         if len(hits := np.flatnonzero(effects)):
             np.minimum.at(left, scenarios.owners[hits], self._shares[effects[hits]])
         return Moments(moments, stretches, left)
+
+
+def _most_inflow(profile: Profile) -> Floats:
+    """A bound on the power that can reach each node. To ask a flow for far more would cost it digits."""
+    arrays, supply = profile.arrays, profile.amounts(profile.factors.max(axis=0, keepdims=True))[1][0]
+    ends, capacities = np.append(arrays.head, arrays.tail), np.append(arrays.capacity, arrays.reverse_capacity)
+    return np.minimum(supply + np.bincount(ends, capacities, arrays.node_count), supply.sum())

@@ -1,7 +1,7 @@
 """The effective load-carrying capability and the equivalent firm capacity of a resource."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -14,7 +14,8 @@ from netrely_plugins.measures.credit.search import Search
 from netrely_plugins.measures.credit.variants import Resource, Trial
 from netrely_plugins.measures.stores import store_notices
 
-_FIRST_HISTORIES, _FIRST_SCENARIOS = 1_000, 16_384
+_HISTORIES, _SCENARIOS = (1_000, 10**6), (16_384, 10**8)
+"""The samples with which a search for a tolerance starts, and by default the most that it takes."""
 _MOST_GROWTH = 30
 
 
@@ -48,29 +49,12 @@ class CapacityCredit(Measure[CapacityCreditResult], HistoryOptions):
             run.notices += store_notices(network, "capacity-credit")
         resource, counts_hours = Resource(run.judge, components, list(years.values())), self.index == "lole_hours"
 
-        # A trial cannot stop early, or it would not share the others' draws. So a tolerance repeats the search.
-        sampling = run.sampling
-        is_open = bool(sampling.tolerance or sampling.relative_tolerance) and not sampling.gives_bounds
-        most = sampling.most_samples // (1_000 if in_time and not sampling.samples else 1)
-        samples = min(_FIRST_HISTORIES if in_time else _FIRST_SCENARIOS, most) if is_open else sampling.samples
-        while True:
-            fixed = {"samples": samples, "tolerance": None, "relative_tolerance": None}
-            own = replace(run, sampling=sampling.model_copy(update=fixed))
-            indices = (
-                InTime(own, resource, counts_hours, self, planned) if in_time else Steady(own, resource, counts_hours)
-            )
-            can_grow = is_open and (samples or 0) < most
-            if can_grow and not indices.of(Trial(False, 0.0)).value and indices.samples:
-                samples = min(_MOST_GROWTH * indices.samples, most)
-                continue
-            elcc, efc = _credits(indices, resource)
-            credits = [elcc, efc] if efc else [elcc]
-            distance = sampling.distance(max(each.half_width for each in credits), credits)
-            if not (distance > 1 and can_grow and indices.samples):
-                break
-            samples = min(math.ceil((samples or 0) * min(max(1.2 * distance**2, 2), _MOST_GROWTH)), most)
-        if distance > 1:
-            run.notices.append(f"The tolerance was not reached: an interval is {distance:.2g} times too wide.")
+        def indices_for(fixed: Run) -> Indices:
+            if in_time:
+                return InTime(fixed, resource, counts_hours, self, planned)
+            return Steady(fixed, resource, counts_hours)
+
+        indices, elcc, efc = _to_tolerance(run, resource, indices_for, _HISTORIES if in_time else _SCENARIOS)
         run.notices += _notices(indices, resource, efc)
         hours = next(iter(years.values())).hours
         energy = f"{self.power_unit}h" if self.power_unit else "demand-unit hours"
@@ -94,6 +78,29 @@ class CapacityCredit(Measure[CapacityCreditResult], HistoryOptions):
         if stores or self.planned_outages is not None:
             what = f"the store {listing(sorted(stores))}" if stores else "a planned outage"
             raise InputError(f"{what} counts only in a chronological run", "Remove `chronological = false`.")
+
+
+def _to_tolerance(
+    run: Run, resource: Resource, indices_for: Callable[[Run], Indices], counts: tuple[int, int]
+) -> tuple[Indices, Estimate, Estimate | None]:
+    """The credits. No trial can stop early and still share its draws, so a tolerance repeats the search with more."""
+    sampling, most = run.sampling, run.sampling.samples or counts[1]
+    is_open = bool(sampling.tolerance or sampling.relative_tolerance) and not sampling.gives_bounds
+    samples = min(counts[0], most) if is_open else sampling.samples
+    while True:
+        fixed = sampling.model_copy(update={"samples": samples, "tolerance": None, "relative_tolerance": None})
+        indices = indices_for(replace(run, sampling=fixed))
+        has_loss, distance = bool(indices.of(Trial(False, 0.0)).value), math.inf
+        can_grow = is_open and (samples or 0) < most and indices.samples > 0
+        if has_loss or not can_grow:
+            elcc, efc = _credits(indices, resource)
+            credits = [elcc, efc] if efc else [elcc]
+            distance = sampling.distance(max(each.half_width for each in credits), credits)
+            if distance > 1 and not can_grow:
+                run.notices.append(f"The tolerance was not reached: an interval is {distance:.2g} times too wide.")
+            if not (distance > 1 and can_grow):
+                return indices, elcc, efc
+        samples = min(math.ceil((samples or 0) * min(max(1.2 * distance**2, 2), _MOST_GROWTH)), most)
 
 
 def _credits(indices: Indices, resource: Resource) -> tuple[Estimate, Estimate | None]:

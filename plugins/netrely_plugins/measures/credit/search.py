@@ -33,7 +33,9 @@ class Search:
         precision = self.scale * (_COARSE if target.half_width else _FINE)
         if (value := self._crossing(target.value, precision)) == math.inf:
             return None
-        if not (margin := self.indices.margin(Trial(self.with_resource, value), other)):
+        # Where neither side had a loss, their difference says nothing.
+        margin = self.indices.margin(Trial(self.with_resource, value), other) if target.value else target.high
+        if not margin:
             slack, value = (
                 precision * bool(target.half_width),
                 round(value, _DIGITS - math.ceil(math.log10(self.scale))),
