@@ -41,9 +41,12 @@ if {states}:
     model = failures.MultiState(shares=[1, 0.5, 0], probabilities=[1 - {case}[2], 0, {case}[2]])
     system = system.with_failure(model, kind="generator")
 netrely.measure(system, samples={samples} // 4)
-began = time.process_time()
-result = netrely.measure(system, samples={samples}, workers=1)
-print((time.process_time() - began) / {samples}, result.reliability.value)
+times = []
+for _ in range(3):
+    began = time.process_time()
+    result = netrely.measure(system, samples={samples}, workers=1)
+    times.append(time.process_time() - began)
+print(min(times) / {samples}, result.reliability.value)
 """
 
 

@@ -26,7 +26,7 @@ _GROWTH = 8
 _FAILURES_A_POOLING, _MOST_POOLINGS = 16, 12  # the first in multiples of those that repaid the first preparation
 
 _CHANGES_AN_EVENT = 128
-_WORTH_A_TABLE = 0.2
+_WORTH_A_TABLE = 0.2  # the share of the remaining scenarios that it must settle
 _FEW_EVENTS = 1.3  # in a scenario, so that the memo answers sooner than claims would
 _SMALL_MEMO, _LARGE_MEMO = 2**9, 2**15
 
@@ -55,7 +55,7 @@ class Prepared:
 
     def shortfall(self, scenarios: Scenarios, unit: float) -> Floats:
         start, events, out = scenarios.start, scenarios.events, np.empty(len(scenarios))
-        rows: Ints = np.arange(len(scenarios))
+        rows: Ints = np.arange(len(scenarios), dtype=np.uint32)
         for claims in self.claims:
             rows = settle(claims, start, events, rows, unit, out)
         shortfalls(self.graph, self.repairs, self.work, self.memo, start, events, rows, unit, out)
@@ -112,7 +112,7 @@ def _useful_claims(tried: Sequence[Prepared], sample: Scenarios) -> tuple[Claims
     """The table that settles the most of the sample, then that which settles the most of the rest, and so on."""
     tables = [claims for each in tried if (claims := claims_of(each.graph, each.repairs))]
     useful: list[Claims] = []
-    rows: Ints = np.arange(len(sample))
+    rows: Ints = np.arange(len(sample), dtype=np.uint32)
     out = np.empty(len(sample))
     while tables:
         left = [settle(claims, sample.start, sample.events, rows.copy(), 1.0, out) for claims in tables]

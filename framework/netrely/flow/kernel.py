@@ -24,6 +24,24 @@ from netrely.flow.repair import (
 )
 from netrely.support.types import Bools, Floats, Ints
 
+_SHORT = 4  # events in a scenario
+
+
+@inlined
+def _key(events: Ints, first: int, last: int, bits: int, most: int) -> int:
+    """The events packed into one word behind a 1, or 0 if they are more than `most`."""
+    key = 1
+    if last - first <= _SHORT <= most and first + _SHORT <= len(events):
+        # A loop of fixed length spares a mispredicted branch. What it read of later scenarios is shifted out again.
+        for step in range(_SHORT):
+            key = key << bits | events[unsigned(first + step)]
+        return key >> bits * (first + _SHORT - last)
+    if last - first > most:
+        return 0
+    for entry in range(first, last):
+        key = key << bits | events[entry]
+    return key
+
 
 @repair_kernel
 def shortfalls(
@@ -43,12 +61,9 @@ def shortfalls(
         bits += 1
     most = 62 // bits
     for scenario in rows:
-        first, last, key = start[scenario], start[scenario + 1], 0
-        if last - first <= most:
-            key = 1
-            for entry in range(first, last):
-                key = key << bits | events[entry]
-        slot = (key * 0x1E3779B97F4A7C15 >> 40) & (len(memo) - 1)
+        first, last = start[scenario], start[scenario + unsigned(1)]
+        key = _key(events, first, last, bits, most)
+        slot = unsigned((key * 0x1E3779B97F4A7C15 >> 40) & (len(memo) - 1))
         if key and memo[slot, 0] == key:
             out[scenario] = memo[slot, 1] * unit
             continue

@@ -89,7 +89,7 @@ class Transport:
         return Transport, (self.arrays, self.causes, self.shares, self._system)
 
     def changed(self, **values: Floats) -> Transport:
-        """The model with other arrays for `supply`, `demand`, `capacity` or `reverse_capacity`."""
+        """The model with other arrays for `supply`, `demand`, `capacity` or `reverse_capacity`. It is cheap to make."""
         other = Transport(replace(self.arrays, **values), self.causes, self.shares, self._system)  # type: ignore[arg-type]
         if values.keys() <= _AMOUNTS:
             other._builder = self._builder
