@@ -1,7 +1,7 @@
 """The `reliability` measure."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -108,22 +108,29 @@ class _Shortfalls:
     """A judge's shortfalls, without the cost of its logic where they are the transport model's. It pickles."""
 
     def __init__(self, judge: Judge) -> None:
-        self._transport = Transport.of(judge.system) if judge.transport_model else None
+        self._judge = judge
 
-    def __call__(self, judge: Judge, scenarios: Scenarios) -> Floats:
-        found = self._transport.shortfall(scenarios) if self._transport else judge.assess(scenarios).shortfall
+    def __call__(self, scenarios: Scenarios) -> Floats:
+        judge = self._judge
+        found = self._transport.shortfall(scenarios) if judge.transport_model else judge.assess(scenarios).shortfall
         assert found is not None
         return found
 
+    def relaxed(self, scenarios: Scenarios) -> Floats:
+        """Those of the transport model, as a severity."""
+        return self._transport.shortfall(scenarios)[:, None]
+
     def tally(self, judge: Judge, scenarios: Scenarios) -> Tally:
-        return Tally.of(scenarios, shortfall=self(judge, scenarios))
+        return Tally.of(scenarios, shortfall=self(scenarios))
+
+    @cached_property
+    def _transport(self) -> Transport:
+        return Transport.of(self._judge.system)
 
 
 def _mean_shortfall(run: Run, tally: Tally) -> Estimate:
-    shortfalls, relaxed = _Shortfalls(run.judge), Transport.of(run.system)
-    probe = Probe(
-        run, lambda some: {"shortfall": shortfalls(run.judge, some)}, lambda some: relaxed.shortfall(some)[:, None]
-    )
+    shortfalls = _Shortfalls(run.judge)
+    probe = Probe(run, lambda some: {"shortfall": shortfalls(some)}, shortfalls.relaxed)
     return probe.mean(tally, "shortfall", ceiling=run.system.network.demand)
 
 
@@ -142,7 +149,7 @@ def _with_shortfall(run: Run, answer: Answer) -> Answer:
         return answer if worst is None else replace(answer, shortfall=Estimate.exactly(0.0))
     own = replace(run, sampling=run.sampling.model_copy(update={"tolerance": None}))
     tally = own.accumulate(
-        shortfalls.tally, None, partial(_aimed_shortfall, run), lambda some: shortfalls(judge, some)[:, None]
+        shortfalls.tally, None, partial(_aimed_shortfall, run), lambda some: shortfalls(some)[:, None]
     )
     shortfall = tally.mean("shortfall", ceiling=run.system.network.demand)
     return replace(answer, shortfall=shortfall, exact=answer.exact and tally.exact)
