@@ -121,3 +121,10 @@ def test_a_measure_that_cannot_honour_a_relative_tolerance_says_so(grid):
     result = netrely.measure(grid(2, 0.1), Count(), relative_tolerance=0.01)
     assert result.samples == 100_000
     assert any("no relative tolerance" in notice for notice in result.notices)
+
+
+@pytest.mark.parametrize(("chance", "samples"), [(0.3, 1), (1e-200, 3000)])
+def test_the_interval_holds_with_one_draw_and_where_squares_underflow(grid, chance, samples):
+    system = grid(2, 0.0).with_failure(Probability(failure_probability=chance), id="n3")
+    found = netrely.measure(system, "adequacy", sampling="rare-event", samples=samples).eens
+    assert found.low < chance < found.high

@@ -231,3 +231,19 @@ def test_a_system_with_no_uncertain_event_is_answered(ask, grid, algorithm, forc
     answer = ask(Exact(algorithm=algorithm), system, np.ceil(system.probabilities()) * forced)
     assert answer.exact
     assert (answer.unreliability.value, answer.reliability.value) == (forced, 1 - forced)
+
+
+def test_adequacy_stops_listing_states_with_true_bounds(grid):
+    truth = netrely.measure(grid(3, 0.1), "adequacy", sampling="exact")
+    whole, found = (netrely.measure(grid(3, 0.1), "adequacy", sampling=Exact(time_limit=t)) for t in (100, 1e-9))
+    assert (whole.exact, found.exact) == (True, False)
+    assert whole.eens.value == close(truth.eens.value)
+    assert found.eens.low < truth.eens.value < found.eens.high
+    assert found.steps.lolp[0].low < truth.lolp.value < found.steps.lolp[0].high
+
+
+@pytest.mark.parametrize("algorithm", ["frontier", "decomposition"])
+def test_the_time_limit_holds_while_the_network_is_prepared(grid, algorithm, monkeypatch):
+    monkeypatch.setattr("netrely_plugins.sampling.bounds._GRACE", 0.0)
+    result = netrely.measure(grid(6, 0.1), sampling=Exact(algorithm=algorithm, time_limit=1e-9))
+    assert (result.exact, result.unreliability.low, result.unreliability.high) == (False, 0, 1)

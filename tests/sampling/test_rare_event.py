@@ -9,6 +9,7 @@ from netrely import InputError
 from netrely.plugin import JointModel, MaxFlow, Run
 from netrely_plugins.failures import Probability
 from netrely_plugins.logic import AtLeast
+from netrely_plugins.measures import Reliability
 from netrely_plugins.sampling import Exact, RareEvent
 from netrely_plugins.solvers import Highs
 
@@ -19,7 +20,7 @@ def crowd(fleet):
     return fleet(list(range(20, 50)), [0.01] * 30, demand=720)
 
 
-SAMPLED = RareEvent(convolution=False)
+SAMPLED, UNRELIABILITY = RareEvent(convolution=False), Reliability(shortfall=False)
 
 
 def holds(estimate, truth):
@@ -54,7 +55,7 @@ def test_the_interval_holds_the_exact_answer(ask, grid, fleet, kind):
 
 def test_splitting_is_centred_on_the_truth(crowd):
     system, truth = crowd
-    results = [netrely.measure(system, sampling=SAMPLED, samples=40_000, seed=seed) for seed in range(8)]
+    results = [netrely.measure(system, UNRELIABILITY, sampling=SAMPLED, samples=40_000, seed=seed) for seed in range(8)]
     assert all(any("splitting" in notice for notice in result.notices) for result in results)
     assert sum(holds(result.unreliability, truth) for result in results) >= 7
     assert np.mean([result.unreliability.value for result in results]) == pytest.approx(truth, rel=0.2, abs=0)
@@ -63,13 +64,13 @@ def test_splitting_is_centred_on_the_truth(crowd):
 def test_splitting_does_not_lose_a_small_cut_among_large_ones(crowd):
     system, truth = crowd
     system = system.with_failure(Probability(failure_probability=10 * truth), id="load")
-    result = netrely.measure(system, sampling=SAMPLED, samples=40_000)
+    result = netrely.measure(system, UNRELIABILITY, sampling=SAMPLED, samples=40_000)
     assert result.unreliability.value == pytest.approx(11 * truth, rel=0.05, abs=0)
 
 
 def test_a_few_samples_give_a_wide_interval_and_no_zero(crowd):
     system, truth = crowd
-    estimate = netrely.measure(system, sampling=SAMPLED, samples=1).unreliability
+    estimate = netrely.measure(system, UNRELIABILITY, sampling=SAMPLED, samples=1).unreliability
     assert estimate.low > 0
     assert holds(estimate, truth)
 
@@ -82,8 +83,8 @@ def test_a_result_depends_on_the_seed_and_not_on_the_executor(grid, crowd):
     for system in (grid(5, 0.05), crowd[0]):
         method = RareEvent(samples=40_000, convolution=False)
         copied = method.answer(Run(MaxFlow().bind(system, Highs()), method, Elsewhere())).unreliability
-        assert netrely.measure(system, sampling=method, workers=3).unreliability == copied
-        assert netrely.measure(system, sampling=method, seed=1).unreliability != copied
+        assert netrely.measure(system, UNRELIABILITY, sampling=method, workers=3).unreliability == copied
+        assert netrely.measure(system, UNRELIABILITY, sampling=method, seed=1).unreliability != copied
 
 
 def test_it_stops_at_a_tolerance(grid):

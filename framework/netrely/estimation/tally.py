@@ -12,6 +12,7 @@ from netrely.results.estimate import Estimate, Series
 from netrely.support.types import Bools, Floats, Ints
 
 _TAIL = 0.025
+_TINY = 1e-140
 _NONZERO = " is nonzero"
 
 
@@ -103,17 +104,18 @@ class Tally:
             return value, value, value
         from scipy.special import betaincinv
 
+        # Where squares underflow, count in units of the largest, whose square is then at most itself.
+        tiny = (largest > 0) & (largest < _TINY) & (self.weighting == "likelihood")
+        unit = np.where(tiny, largest, 1.0)
+        total, squares = total / unit, np.where(tiny, total / unit, squares)
         variance = np.maximum(squares - total**2 / self.weight, 0.0)
         beyond = np.maximum(ceiling - largest, 0) / (hits + 1)
-        extra = largest + (beyond if self.weighting == "count" else np.where(hits > 0, 0, beyond))
-        low, high = (
-            _gamma_quantile(total, variance, _TAIL),
-            _gamma_quantile(total + extra, variance + extra**2, 1 - _TAIL),
-        )
-        if self.weighting == "count":  # zeros that were not seen
-            some = np.maximum(hits, 1)
-            low = np.minimum(low, total * betaincinv(some, self.weight - some + 1, _TAIL) * self.weight / some)
-        return value, np.minimum(low / self.weight, value), np.minimum(high / self.weight, ceiling)
+        extra = (largest + (beyond if self.weighting == "count" else np.where(hits > 0, 0, beyond))) / unit
+        low = _gamma_quantile(total, variance, _TAIL)
+        high = _gamma_quantile(total + extra, variance + extra**2, 1 - _TAIL)
+        some = np.maximum(hits, 1)  # for zeros that were not seen
+        low = np.minimum(low, total * betaincinv(some, self.weight - some + 1, _TAIL) * self.weight / some)
+        return value, np.minimum(low * unit / self.weight, value), np.minimum(high * unit / self.weight, ceiling)
 
     def half_width(self, name: str) -> float:
         """That of `proportion`, for stopping at a tolerance."""

@@ -83,6 +83,11 @@ class Sampling(Plugin):
         return "time_limit" in type(self).model_fields
 
     @property
+    def enumeration_seconds(self) -> float:
+        """How long a measure that can give bounds may go through blocks that list every state."""
+        return math.inf
+
+    @property
     def convolution_seconds(self) -> float | None:
         """How long a measure may convolve the sources, where the network never binds. 0 allows one quick try.
 

@@ -1,8 +1,10 @@
 """The `exact` sampling method."""
 
+import math
 from typing import ClassVar, Literal
 
 from netrely.plugin import Answer, Blocks, Floats, InputError, Judge, Positive, Run, Sampling
+from netrely.plugin.sampling import Severity
 from netrely_plugins.sampling.bounds import Bounds, Budget, OutOfTimeError
 from netrely_plugins.sampling.connectivity import connectivity_graph
 from netrely_plugins.sampling.convolution import convolve
@@ -35,6 +37,16 @@ class Exact(Sampling):
     def convolution_seconds(self) -> float | None:
         return self.time_limit if self.algorithm in ("auto", "convolution") else None
 
+    @property
+    def enumeration_seconds(self) -> float:
+        return self.time_limit if "time_limit" in self.model_fields_set else math.inf
+
+    def blocks_for(self, run: Run, severity: Severity) -> Blocks:
+        blocks = self.blocks(run.judge)
+        if self.enumeration_seconds == math.inf:
+            return blocks
+        return Enumeration(run.system.probabilities(), _BLOCK_BITS_ON_SOLVER)  # small, so that the clock is read often
+
     def blocks(self, judge: Judge) -> Blocks:
         if self.algorithm == "convolution":
             raise InputError(_NO_CONVOLUTION, 'Set algorithm = "auto".', "exact sampling")
@@ -54,7 +66,7 @@ class Exact(Sampling):
                 )
                 raise InputError(problem, "Use monte-carlo or rare-event sampling.", "exact sampling")
             blocks = _enumeration(judge, chances)
-            if cheap and probabilities is None:
+            if cheap and probabilities is None and self.enumeration_seconds == math.inf:
                 run.notices.append("The exact method used enumeration of the states.")
                 return None
             method, answer = "enumeration of the states", enumerate_states(run, blocks, budget)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from netrely.plugin import Floats, Run
+from netrely.plugin import Floats, InputError, Run
 from netrely.plugin.measures import CopperPlate, LoadRisk, Profile, Series, sink_priorities
 from netrely_plugins.measures.adequacy.forecast import Forecasts, scaled
 from netrely_plugins.measures.adequacy.losses import Areas
@@ -23,7 +23,11 @@ def convolve(run: Run, profile: Profile, areas: Areas, forecasts: Forecasts) -> 
     if seconds is None or not run.judge.transport_model:
         return
     highest = scaled(profile, forecasts[-1][0])
-    if not (plate := CopperPlate.of(run.system, highest, run.system.probabilities("this sampling method"))):
+    try:
+        plate = CopperPlate.of(run.system, highest)
+    except InputError:  # a joint model, which the sampling method can refuse in its own words
+        return
+    if not plate:
         return
     priorities = sink_priorities(run.system.network)
     if (len(np.unique(priorities)) + len(areas)) * len(forecasts) * profile.steps > _MOST_CELLS:

@@ -51,8 +51,7 @@ class Adequacy(Measure[AdequacyResult], ProfileOptions):
         if convolved := _by_convolution(run, profile, areas, forecasts):
             (figures, exact), samples = convolved, 0
         else:
-            figures, tally = Sampled(run, profile, areas, forecasts).figures()
-            samples, exact = tally.samples, tally.exact
+            figures, samples, exact = Sampled(run, profile, areas, forecasts).figures()
         hours, sinks = profile.hours, profile.arrays.sinks
         period, by_sink, by_area = f"in {hours:,} h", {}, {}
         for place, name in enumerate(sinks.ids):

@@ -1,13 +1,15 @@
 """The indices from scenarios, whether drawn, given or listed."""
 
 import math
+import time
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from netrely.plugin import Estimate, Floats, Judge, Run, Scenarios, Tally, sink_priorities
+from netrely.plugin import Blocks, Estimate, Floats, Judge, Run, Scenarios, Tally, sink_priorities
 from netrely.plugin.measures import Probe, Profile, Series
 from netrely_plugins.measures.adequacy.boxes import Boxes
 from netrely_plugins.measures.adequacy.days import SampledDays
@@ -40,11 +42,13 @@ class Sampled:
         self._ceilings |= {"area_energy": areas.sum(energy), "days": days, "area_days": days}
         self._ceilings |= dict.fromkeys(("hours", "sink_hours", "area_hours"), profile.hours)
 
-    def figures(self) -> tuple[Mapping[str, Series], Tally]:
-        """Every figure by name, and the tally that they come from."""
-        tally = self._run.accumulate(
-            self._observer.tally, self._half_width, self._risks, lambda scenarios: self._sketch.severity(scenarios)
-        )
+    def figures(self) -> tuple[Mapping[str, Series], int, bool]:
+        """Every figure by name, the number of samples, and whether the figures are exact."""
+        run, complete = self._run, True
+        if run.sampling.enumeration_seconds < math.inf:
+            tally, complete = self._within_time()
+        else:
+            tally = run.accumulate(self._observer.tally, self._half_width, self._risks, self._severity)
         totals, step = {name: values.copy() for name, values in tally.totals.items()}, self._profile.step
         factors = self._profile.factors
         loads = np.bincount(self._profile.demand_column + 1, self._highest.arrays.demand, factors.shape[1] + 1)
@@ -56,12 +60,40 @@ class Sampled:
             largest = {part: totals[whole][3] for whole, parts in _WHOLES.items() for part in parts}
             largest |= {"step_lolp": totals["hours"][3] / step, "step_energy": totals["energy"][3]}
             for name, value in largest.items():
-                totals[name][2:] = [[value > 0], [value]]
+                total, squares, hits, _ = totals[name]
+                if name.startswith("step_"):  # which hold no count of draws
+                    hits = np.minimum(np.divide(total**2, squares, out=0 * total, where=squares > 0), tally.samples)
+                totals[name][2], totals[name][3] = np.maximum(hits, value > 0), value
         tally = replace(tally, totals=totals)
+        if not complete:
+            ceilings, rest = self._ceilings | {"step_lolp": 1.0, "step_energy": demand}, max(1 - tally.weight, 0)
+            return (
+                {name: _bounds(totals[name][0], rest * most) for name, most in ceilings.items()},
+                tally.samples,
+                False,
+            )
         figures = {name: self._probe.means(tally, name, ceiling=ceiling) for name, ceiling in self._ceilings.items()}
         figures["step_lolp"] = tally.means("step_lolp", ceiling=1.0)
         figures["step_energy"] = tally.means("step_energy", ceiling=demand)
-        return figures, tally
+        return figures, tally.samples, tally.exact
+
+    def _within_time(self) -> tuple[Tally, bool]:
+        """The tally of the states that are listed in time, and whether that is all of them."""
+        run, began = self._run, time.monotonic()
+        blocks, seconds = run.sampling.blocks_for(run, self._severity), run.sampling.enumeration_seconds
+        with closing(run.running_totals(partial(_tally, self._observer, run.judge, blocks), len(blocks))) as tallies:
+            for done, tally in enumerate(tallies, start=1):
+                if (spent := time.monotonic() - began) > seconds and done < len(blocks):
+                    run.notices.append(
+                        f"The result is not exact, as it does not fit in {seconds:g} s: low and high are true bounds, "
+                        "and the value is their midpoint. Raise time_limit, or use rare-event sampling."
+                    )
+                    return tally, False
+                run.progress("enumerating states", min(max(done / len(blocks), spent / seconds), 1))
+        return tally, True
+
+    def _severity(self, scenarios: Scenarios) -> Floats:
+        return self._sketch.severity(scenarios)
 
     def _half_width(self, tally: Tally) -> float:
         return math.nan if tally.exact else self._mean(tally, "hours").half_width
@@ -92,6 +124,15 @@ class Sampled:
         return observer.mean(
             [Sketch(judge, route.profile, _FINE).losses(scenarios, self._areas) for route in observer.routes]
         )
+
+
+def _tally(observer: Observer, judge: Judge, blocks: Blocks, index: int) -> Tally:
+    return observer.tally(judge, blocks[index])
+
+
+def _bounds(known: Floats, unknown: Floats | float) -> Series:
+    low = np.atleast_1d(known)
+    return Series.of(low + unknown / 2, low, low + unknown)
 
 
 def _choose_route(judge: Judge, profile: Profile, areas: Areas) -> Route:
