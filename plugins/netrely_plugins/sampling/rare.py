@@ -20,7 +20,8 @@ _FEWEST_SPLITS, _MOST_SPLITS, _SAMPLES_A_SPLIT = 1_000, 200_000, 10
 _MOST_OPEN_BOXES, _MOST_CELLS = 2**22, 2**24
 _MEMORY = 2.0**30  # more than those limits need, so that no box is set aside
 _COMMON, _PROBE, _SURE_HITS = 0.01, 1024, 100
-_MANY_SAMPLES = 2_000_000
+_SPLIT_CELLS, _SAMPLE_CELLS = 2**22, 2**25
+"""Splits, and then samples, times the groups of events: past these, aimed draws meet a relative tolerance sooner."""
 _ROUNDING = 1e-12
 _AIMED = "Rare-event sampling aimed its draws at the loss, and weighed them by their likelihood ratios."
 
@@ -90,7 +91,7 @@ class RareEvent(Sampling):
     def _decompose(self, structure: Structure, run: Run) -> Decomposition:
         """Go on until no more is undecided than is known to fail. The limits are counts, so a rerun is the same."""
         most = min(max((self.samples or 100_000) // _SAMPLES_A_SPLIT, _FEWEST_SPLITS), _MOST_SPLITS)
-        most = min(most, _MOST_CELLS // len(structure.sizes))
+        most = min(most, (_SPLIT_CELLS if self.relative_tolerance else _MOST_CELLS) // len(structure.sizes) or 1)
         decomposition = Decomposition(structure, _MEMORY)
         for bounds in decomposition.steps():
             share = max(len(decomposition.splits) / most, decomposition.open_count / _MOST_OPEN_BOXES)
@@ -104,7 +105,8 @@ class RareEvent(Sampling):
     ) -> tuple[Strata | Splitting | Aimed, float]:
         """The sampler that promises the smaller error, and a true lower bound on the unreliability."""
         structure, bounds, least = decomposition.structure, decomposition.bounds, decomposition.bounds.fails
-        if self.relative_tolerance and self._samples_needed(decomposition, self.relative_tolerance) > _MANY_SAMPLES:
+        affordable = _SAMPLE_CELLS / len(structure.sizes)
+        if self.relative_tolerance and self._samples_needed(decomposition, self.relative_tolerance) > affordable:
             _note(run, _AIMED)
             return Aimed.of(replace(run, judge=structure.judge, sampling=self), chances), least
         if not self._often_fails(decomposition):
