@@ -6,7 +6,8 @@ the subpackages of `netrely_plugins`. Every other module is private.
 
 __version__ = "0.1.0"
 
-from netrely.api.designing import compare, design
+from netrely.api.comparing import compare
+from netrely.api.designing import design
 from netrely.api.formulations import formulation
 from netrely.api.measuring import measure, sample
 from netrely.api.networks import inspect, read_network
@@ -14,6 +15,7 @@ from netrely.model.components import Edge, Node
 from netrely.model.network import Network
 from netrely.model.scenarios import Scenarios
 from netrely.model.system import System
+from netrely.planning.constraints import Limit
 from netrely.registry import register_plugin
 from netrely.report import write_report
 from netrely.results.adequacy import AdequacyResult, OutageResult
@@ -53,6 +55,7 @@ __all__ = [
     "InputError",
     "Inspection",
     "LifetimeResult",
+    "Limit",
     "NetrelyError",
     "Network",
     "Node",

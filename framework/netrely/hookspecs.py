@@ -61,6 +61,11 @@ class Hooks:
         return ()
 
     @hookspec
+    def netrely_objectives(self) -> Iterable[Provider]:
+        """`Objective` classes, for `objective` in `[design]`."""
+        return ()
+
+    @hookspec
     def netrely_design_methods(self) -> Iterable[Provider]:
         """`DesignMethod` classes, for `method` in `[design]`."""
         return ()

@@ -22,6 +22,7 @@ from netrely.planning.method import DesignMethod
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.importer import Importer
 from netrely.protocols.measure import Measure
+from netrely.protocols.objective import Objective
 from netrely.protocols.sampling import Sampling
 from netrely.protocols.space import DesignSpace
 from netrely.solving.solver import Solver
@@ -42,6 +43,7 @@ HOOKS: Mapping[type[Plugin], str] = {
     Evaluator: "netrely_evaluators",
     Sampling: "netrely_sampling_methods",
     DesignSpace: "netrely_design_spaces",
+    Objective: "netrely_objectives",
     DesignMethod: "netrely_design_methods",
     Solver: "netrely_solvers",
 }
@@ -116,6 +118,16 @@ class Registry:
 
     def of_kind(self, kind: type[Any]) -> list[Entry]:
         return [entry for entry in self.entries if entry.kind is kind]
+
+    def name_of(self, plugin: Plugin) -> str:
+        """The name by which a study asks for this plugin, or else that of its class."""
+        for entry in self.entries:
+            target = entry.provider.target
+            if isinstance(plugin, entry.kind) and (
+                target is type(plugin) or str(target).endswith(f":{type(plugin).__name__}")
+            ):
+                return entry.provider.name
+        return type(plugin).__name__.lower()
 
     def find(self, kind: type[Any], name: str) -> Any:
         """The class with this name, or with this `distribution/name`."""

@@ -86,7 +86,29 @@ def netrely_sampling_methods() -> list[Provider]:
 
 @hookimpl
 def netrely_design_spaces() -> list[Provider]:
-    return _providers("spaces", {"capacity": "Capacity", "build": "Build", "minimum": "Minimum"})
+    classes = {
+        "capacity": "Capacity",
+        "build": "Build",
+        "minimum": "Minimum",
+        "harden": "Harden",
+        "redundancy": "Redundancy",
+    }
+    return _providers("spaces", classes)
+
+
+@hookimpl
+def netrely_objectives() -> list[Provider]:
+    return _providers(
+        "objectives",
+        {
+            "unreliability": "Unreliability",
+            "shortfall": "Shortfall",
+            "cvar": "CVaR",
+            "eens": "EENS",
+            "lole-hours": "LoleHours",
+            "lole-days": "LoleDays",
+        },
+    )
 
 
 @hookimpl

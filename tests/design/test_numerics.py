@@ -33,12 +33,20 @@ def test_a_small_sink_beside_a_large_one(demand):
     assert point.reliability == pytest.approx(0.99)
 
 
-@pytest.mark.parametrize("method", ["search", "extensive"])
-def test_a_gap_is_not_closed_just_because_the_system_is_very_reliable(method):
+def test_a_gap_is_not_closed_just_because_the_system_is_very_reliable():
     spare = Build(select={"id": "e2"}, cost=1)
-    (point,) = netrely.design(parallel([1] * 3, 2e-5), spare, 1, method=method, time_limit=1e-9, **EXACT).points
+    (point,) = netrely.design(parallel([1] * 3, 2e-5), spare, 1, method="extensive", time_limit=1e-9, **EXACT).points
     assert (point.built, point.status) == ((), "time-limit")
     assert point.bound > point.reliability
+
+
+@pytest.mark.parametrize("method", ["search", "cuts", "extensive"])
+@pytest.mark.parametrize("probability", [2e-5, 1e-7, 1e-10])
+def test_a_spare_is_bought_however_small_the_risk(method, probability):
+    spares = [Build(select={"id": "e2"}, cost=1), Capacity(select={"id": "e0"}, unit_cost=1)]
+    (point,) = netrely.design(parallel([1] * 3, probability), spares, 1, method=method, **EXACT).points
+    assert (point.built, point.status) == (("e2",), "optimal")
+    assert point.risk == point.risk_bound == pytest.approx(probability**3, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("method", ["cuts", "extensive"])

@@ -113,7 +113,7 @@ def test_lowering_a_minimum(method):
     result = netrely.design(system, Minimum(unit_cost=5), [9, 12], method=method, **EXACT)
     assert [(p.cost, p.lowered) for p in result.points] == [(0, {}), (10, {"boiler": 2})]
     assert [p.reliability for p in result.points] == pytest.approx([0.81, 0.9])
-    assert any("extensive form" in notice for notice in result.notices) == (method == "search")
+    assert {point.status for point in result.points} == {"optimal"}
 
 
 def test_a_share_of_the_flow_in_design():

@@ -53,7 +53,8 @@ def test_a_time_out_gives_a_design_and_a_bound_marked_as_such(method):
     study = Study(EXAMPLES / "ieee14.toml", scenarios=SCENARIOS, budgets=[100], method=method, time_limit=1e-3)
     (point,) = study.design().points
     assert point.status == "time-limit"
-    assert point.reliability <= 0.72 <= (point.bound or 1)
+    assert point.reliability <= 0.72 <= point.bound
+    assert point.reliability > 0.5 or method != "cuts"  # the greedy design
 
 
 def test_an_interrupted_sweep_keeps_its_points_and_a_rerun_goes_on(tmp_path):
@@ -139,7 +140,7 @@ class Boasts(DesignMethod, Planner):
 
 
 def test_a_methods_word_is_not_taken():
-    (point,) = netrely.design(THREE_NODE.system, THREE_NODE.spaces, 5, method=Boasts(), samples=99).points
-    assert (point.bound, point.status) == (None, "feasible")
+    with pytest.raises(netrely.SolverError, match="bounds cannot be trusted"):
+        netrely.design(THREE_NODE.system, THREE_NODE.spaces, 5, method=Boasts(), samples=99)
     with pytest.raises(PluginError, match="spent"):
         netrely.design(THREE_NODE.system, THREE_NODE.spaces, 5, method=Boasts(spends=True), samples=999)

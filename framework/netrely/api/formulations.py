@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Literal
+
+import numpy as np
 
 from netrely.api.settings import Spaces, choose_judge, choose_spaces
 from netrely.flow.feasibility import feasibility_program
@@ -11,7 +14,7 @@ from netrely.model.scenarios import Scenarios
 from netrely.model.system import System
 from netrely.planning.extensive import extensive_form
 from netrely.planning.goal import Goal
-from netrely.planning.problem import DesignProblem, Units
+from netrely.planning.problem import DesignProblem
 from netrely.solving.program import Program
 from netrely.support.errors import InputError, suggest
 
@@ -39,7 +42,8 @@ def formulation(
         return feasibility_program(system, scenarios)
     judge = choose_judge(system, None, None)
     problem = DesignProblem(system, choose_spaces(spaces), system.expand(scenarios), MaxFlow(), judge.solver)
-    units = Units(problem)
-    program = extensive_form(problem, Goal(budget / units.money)).program
-    program.objective[:] /= units.total
+    form = extensive_form(problem, Goal(budget), problem.probabilities[problem.probabilities > 0].min())
+    objective = np.zeros(len(form.program.objective))
+    objective[form.columns] = problem.probabilities
+    program = replace(form.program, objective=objective, maximize=True)
     return program if name == "extensive" else program.relaxed()

@@ -23,6 +23,7 @@ from netrely.support.options import Plugin
 from netrely.tables import TableSource, read_scenarios
 
 DEFAULT_SOLVER = "highs"
+SINGLE_OUTAGES = "n-1"
 Spaces = DesignSpace | Spec | Iterable[DesignSpace | Spec]
 
 
@@ -50,8 +51,18 @@ def choose_sampling(
         return resolve(Sampling, sampling or MonteCarlo(), **options)
     if sampling or any(options.get(key) for key in ("samples", "tolerance", "relative_tolerance")):
         raise InputError("fixed scenarios leave nothing to sample", "Drop the scenarios, or the sampling settings.")
-    fixed = renumbered(scenarios, system) if isinstance(scenarios, Scenarios) else read_scenarios(scenarios, system)
-    return resolve(Sampling, FixedScenarios(scenarios=fixed), **options)
+    return resolve(Sampling, FixedScenarios(scenarios=given_scenarios(scenarios, system)), **options)
+
+
+def given_scenarios(source: Scenarios | TableSource, system: System) -> Scenarios:
+    """Scenarios from an object or a table; or for `n-1`, the intact network and each single outage."""
+    if isinstance(source, Scenarios):
+        return renumbered(source, system)
+    if not (isinstance(source, str) and source == SINGLE_OUTAGES):
+        return read_scenarios(source, system)
+    return replace(
+        Scenarios.from_lists([[], *([event] for event in system.single_outages)]), event_ids=system.event_ids
+    )
 
 
 def choose_spaces(spaces: Spaces) -> list[DesignSpace]:
@@ -72,15 +83,15 @@ def open_executor(workers: int | None, scheduler: Any) -> Iterator[Executor]:
             yield cluster
 
 
-def held_scenarios(judge: Judge, sampling: Sampling) -> Scenarios:
-    """All of a sampling method's scenarios at once, with common causes expanded and equal ones merged."""
+def held_scenarios(judge: Judge, sampling: Sampling, *, expanded: bool = True) -> Scenarios:
+    """All of a sampling method's scenarios at once, equal ones merged, and by default common causes expanded."""
     sampling = sampling.model_copy(update={"tolerance": None, "relative_tolerance": None})
     refusal = InputError(f"more than {limits.HELD_SAMPLES:,} scenarios cannot be held at once", "Use fewer samples.")
-    if isinstance(sampling, MonteCarlo) and sampling.most_samples > limits.HELD_SAMPLES:
+    if sampling.plain and sampling.most_samples > limits.HELD_SAMPLES:
         raise refusal
     blocks, parts, count = sampling.blocks(judge), [], 0
     for index in range(len(blocks)):
-        parts.append(judge.system.expand(blocks[index]).distinct()[0])
+        parts.append((judge.system.expand(blocks[index]) if expanded else blocks[index]).distinct()[0])
         if (count := count + len(parts[-1])) > limits.HELD_SAMPLES:
             raise refusal
     if parts[0].weighting == "likelihood":

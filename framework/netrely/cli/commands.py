@@ -1,6 +1,7 @@
 """The commands."""
 
 import json as json_module
+import math
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -12,11 +13,12 @@ from netrely import __version__
 from netrely.api import networks
 from netrely.cli import flags
 from netrely.cli.console import Destination, leave_interrupted, working
-from netrely.results.design import DesignResult
+from netrely.results.base import load_result
+from netrely.results.design import Design, DesignResult
 from netrely.results.reliability import SampleFile
 from netrely.study.reading import OVERRIDES
 from netrely.study.study import Study
-from netrely.support.errors import InputError, located
+from netrely.support.errors import InputError, listing, located
 from netrely.tables import write_scenarios
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -66,6 +68,8 @@ def inspect(
 def measure(
     path: flags.StudyPath,
     measure: flags.Measure = None,
+    design: flags.Design = None,
+    budget: flags.Budget = None,
     sampling: flags.Sampling = None,
     samples: flags.Samples = None,
     seed: flags.Seed = None,
@@ -81,13 +85,14 @@ def measure(
     report: flags.Report = None,
     json: flags.Json = False,
 ) -> None:
-    """Measure reliability, importance, lifetime or adequacy."""
+    """Measure reliability, adequacy, availability, importance and more, as the network stands or as designed."""
     given = dict(locals())
     destination = Destination(json, output, report)
     with working() as progress:
         study = _study(path, given)
-        result = study.measure(workers=workers, scheduler=scheduler, progress=progress)
-    destination.deliver(result, study.system.network)
+        chosen = _saved_design(study, design, budget)
+        result = study.measure(design=chosen, workers=workers, scheduler=scheduler, progress=progress)
+    destination.deliver(result, (chosen.apply(study.system) if chosen else study.system).network)
 
 
 @app.command()
@@ -96,11 +101,16 @@ def design(
     path: flags.StudyPath,
     budgets: flags.Budgets = None,
     target: flags.Target = None,
+    max_risk: flags.MaxRisk = None,
+    risk_cost: flags.RiskCost = None,
+    objective: flags.Objective = None,
     method: flags.Method = None,
     gap: flags.Gap = None,
+    relative_gap: flags.RelativeGap = None,
     time_limit: flags.TimeLimit = None,
     validation_samples: flags.ValidationSamples = None,
     validation_evaluator: flags.ValidationEvaluator = None,
+    validation_measure: flags.ValidationMeasure = None,
     sampling: flags.Sampling = None,
     samples: flags.Samples = None,
     seed: flags.Seed = None,
@@ -113,7 +123,7 @@ def design(
     report: flags.Report = None,
     json: flags.Json = False,
 ) -> None:
-    """Find the most reliable design for each budget, or the cheapest for a target."""
+    """Find the design of least risk for each budget, or the cheapest for a target."""
     given = {**locals(), "budgets": flags.parse_budgets(budgets)}
     destination = replace(Destination(json, output, report), output=None)  # the sweep saves as it goes
     finished: list[DesignResult] = []
@@ -197,6 +207,22 @@ def schema(json: Annotated[bool, typer.Option("--json", hidden=True)] = True) ->
     with working():
         content = study_schema()
     print(json_module.dumps(content, indent=2))
+
+
+def _saved_design(study: Study, source: str | None, budget: float | None) -> Design | None:
+    if source is None or source == "none":
+        if budget is not None:
+            raise InputError("--budget chooses among saved designs", "Give --design the folder that holds them.")
+        return study.nothing_bought if source else None
+    result = load_result(source)
+    if not isinstance(result, DesignResult) or not result.points:
+        raise InputError("this result holds no design", "Give what `netrely design --output` saved.", source)
+    points = [point for point in result.points if budget is None or math.isclose(point.budget, budget, rel_tol=1e-6)]
+    if len(points) != 1:
+        remedy = f"Choose one with --budget: {listing((f'{point.budget:g}' for point in result.points), most=20)}."
+        problem = "it holds several designs" if points else f"it holds no design for the budget {budget:g}"
+        raise InputError(problem, remedy, source)
+    return points[0]
 
 
 def _study(path: Path, given: dict[str, object]) -> Study:

@@ -1,12 +1,13 @@
 """Nodes and edges: the components of a network."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar, Self
 
-from netrely.support.errors import InputError, nearest
+from netrely.support.errors import InputError, nearest, suggest
 from netrely.support.frozen import FrozenMap
 
 NODE_FIELDS = ("id", "kind", "supply", "demand", "min_supply", "can_stop")
@@ -29,6 +30,17 @@ class _Component:
         if name in self.fields or name in ("type", "role"):
             return getattr(self, {"from": "source", "to": "target"}.get(name, name), default)
         return self.attributes.get(name, default)
+
+    def amount(self, given: float | str, *, finite: bool = True) -> float:
+        """A number as it is, or else the attribute that it names, which must be a number of 0 or more."""
+        value = self.get(given) if isinstance(given, str) else given
+        if value is None:
+            hint = suggest(str(given), self.attributes) if self.attributes else ""
+            raise self._refuse(f"it has no attribute {given!r}", f"Give it one, or narrow the select. {hint}".strip())
+        most = sys.float_info.max if finite or value != math.inf else math.inf
+        if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value <= most:
+            raise self._refuse(f"{given} is {value!r:.80}", "Give a finite number of 0 or more.")
+        return float(value)
 
     def with_values(self, /, **values: Any) -> Self:
         """A copy with these fields or attributes overwritten."""

@@ -29,6 +29,10 @@ class IndependentModel(FailureModel):
     def probability(self, horizon: float | None) -> float:
         """The probability of being down at the horizon."""
 
+    def hardened(self, factor: float) -> "FailureModel":
+        """The model whose probability of failure is `factor` times this one's, at any horizon."""
+        return Hardened(model=self, factor=factor)
+
 
 class LifetimeModel(IndependentModel):
     """A component is down once its lifetime has passed."""
@@ -46,6 +50,9 @@ class LifetimeModel(IndependentModel):
             problem = f"the failure model {type(self).__name__} gives a lifetime, but there is no horizon"
             raise InputError(problem, "Set `horizon`, in the model's unit of time.")
         return float(self.failed_by(np.array([horizon], dtype=float))[0])
+
+    def hardened(self, factor: float) -> "FailureModel":
+        return HardenedLifetime(model=self, factor=factor)
 
 
 class StateModel(IndependentModel):
@@ -71,6 +78,10 @@ class StateModel(IndependentModel):
         shares, chances = self.states(horizon)
         return min(float(chances[shares == 0].sum()), 1.0)
 
+    def hardened(self, factor: float) -> "FailureModel":
+        """The model in which every state but the best is `factor` times as likely."""
+        return HardenedStates(model=self, factor=factor)
+
 
 class JointModel(FailureModel):
     """The components that share one instance of this model fail in a correlated way."""
@@ -80,3 +91,46 @@ class JointModel(FailureModel):
         self, components: Sequence[Component], count: int, horizon: float | None, random: np.random.Generator
     ) -> Bools:
         """A row for each of `count` independent scenarios, true where a component is down. Use only `random`."""
+
+
+class GivenProbability(IndependentModel):
+    """An event that the core itself makes, such as the part of a failure that hardening averts."""
+
+    value: float
+
+    def probability(self, horizon: float | None) -> float:
+        return self.value
+
+
+class Hardened(IndependentModel):
+    model: IndependentModel
+    factor: float
+
+    def probability(self, horizon: float | None) -> float:
+        return self.factor * self.model.probability(horizon)
+
+
+class HardenedLifetime(LifetimeModel):
+    model: LifetimeModel
+    factor: float
+
+    def failed_by(self, times: Floats) -> Floats:
+        return self.factor * self.model.failed_by(times)
+
+    def lifetime(self, quantiles: Floats) -> Floats:
+        fails = quantiles < self.factor
+        return np.where(fails, self.model.lifetime(np.where(fails, quantiles, 0) / (self.factor or 1)), np.inf)
+
+
+class HardenedStates(StateModel):
+    model: StateModel
+    factor: float
+
+    def state_shares(self) -> Sequence[float]:
+        return self.model.state_shares()
+
+    def state_probabilities(self, horizon: float | None) -> Floats:
+        shares, chances = self.model.states(horizon)
+        hardened = self.factor * chances
+        hardened[shares.argmax()] += 1 - self.factor
+        return hardened

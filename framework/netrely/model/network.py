@@ -105,7 +105,17 @@ class Network:
         expect(
             {} if select is None else select, Mapping, 'Write a select like {"kind": "branch"} or {"id": ["a", "b"]}.'
         )
-        return selectors.select(self.components, {**(select or {}), **criteria})
+        criteria = {**(select or {}), **criteria}
+        ids = [wanted] if isinstance(wanted := criteria.get("id"), str) else wanted
+        # A study may have a rule for each component, so plain ids are looked up and not searched for.
+        plain = len(criteria) == 1 and isinstance(ids, list | tuple) and ids
+        if plain and all(isinstance(name, str) and "*" not in name and name in self for name in plain):
+            return tuple(self[name] for name in sorted(set(plain), key=self._positions.__getitem__))
+        return selectors.select(self.components, criteria)
+
+    @cached_property
+    def _positions(self) -> Mapping[str, int]:
+        return {component.id: position for position, component in enumerate(self.components)}
 
     def with_values(self, select: Select, /, **values: Any) -> "Network":
         """A copy in which the selected components have these fields or attributes."""

@@ -1,6 +1,6 @@
 """A profile: factors in time, and the demands and supplies that each column scales."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 
@@ -56,7 +56,7 @@ class Profile:
         """The demand or supply that each column scales."""
         columns = np.concatenate([self.demand_column, self.supply_column])
         amounts = np.concatenate([self.arrays.demand, np.minimum(self.arrays.supply, self.arrays.demand.sum())])
-        return np.bincount(columns + 1, amounts)[1:].astype(float)
+        return np.bincount(columns + 1, amounts, self.factors.shape[1] + 1)[1:].astype(float)
 
     @property
     def scales_all_sinks_alike(self) -> bool:
@@ -70,6 +70,13 @@ class Profile:
         return (
             sinks.demand * self.step * np.append(self.factors.sum(axis=0), self.steps)[self.demand_column[sinks.nodes]]
         )
+
+    def on(self, arrays: Arrays) -> "Profile":
+        """The same profile on a changed network. A node follows the column that the node with its id followed."""
+        nodes, known = self.arrays.node_count, self.arrays.number
+        old = np.array([min(known.get(name, nodes), nodes) for name in arrays.ids[: arrays.node_count]], dtype=np.int64)
+        demand, supply = (np.append(columns, -1)[old] for columns in (self.demand_column, self.supply_column))
+        return replace(self, arrays=arrays, demand_column=demand, supply_column=supply)
 
     def amounts(self, factors: Floats) -> tuple[Floats, Floats]:
         """The demand and supply of each node under each row of factors. A constant supply has just one row."""

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -47,7 +48,7 @@ class System:
             raise InputError("the network has no sink", "Give at least one node a demand above 0.")
         for name, model in self.failures.items():
             expect(model, FailureModel, f"Give {self.network[name].id!r} a model such as Exponential(mean=50).")
-        self._check_common_causes()
+        self._check_common_causes(self.common_causes)
 
     def __repr__(self) -> str:
         return f"<System of {self.network!r}: {len(self.failures):,} components can fail; logic {self.logic!r}>"
@@ -76,7 +77,14 @@ class System:
         """A copy with one more event, which leaves the selected components a `share` of their capacity or supply."""
         expect(id, str, "Give the id of the cause first, as text, and then its model.")
         members = tuple(component.id for component in self.network.select(select, **criteria))
-        return replace(self, common_causes=(*self.common_causes, CommonCause(id, model, members, share)))
+        cause, causes = CommonCause(id, model, members, share), self.common_causes
+        at = bisect_left(causes, id, key=lambda other: other.id)
+        self._check_common_causes([*causes[at : at + 1], cause])
+        # `replace` would check every earlier cause and model again, which makes many calls quadratic.
+        copy = object.__new__(type(self))
+        vars(copy).update({each.name: getattr(self, each.name) for each in fields(self)})
+        vars(copy)["common_causes"] = causes[:at] + (cause,) + causes[at:]  # noqa: RUF005
+        return copy
 
     def with_network(self, network: Network) -> "System":
         """The same failure models on a changed network. Those of components that are gone are dropped."""
@@ -103,6 +111,14 @@ class System:
             if isinstance(model, StateModel) and share in model.state_shares():
                 by_id[events.ids[event]] = Derating(model=model, share=share)
         return {event: by_id[name] for event, name in enumerate(events.ids) if name in by_id}
+
+    @property
+    def single_outages(self) -> list[int]:
+        """The events of an N-1 check: those with a failure model, or where there is none, every edge but feeders."""
+        if self.models:
+            return list(self.models)
+        edges = [edge.id for edge in self.network.edges if edge.kind != "feeder"]
+        return sorted(map(self.event_number, edges))
 
     def event_number(self, id: str) -> int:
         """The number of a component, of a common cause, or of a derated state such as `unit7@0.5`."""
@@ -134,9 +150,9 @@ class System:
     def _event_numbers(self) -> Mapping[str, int]:
         return {name: event for event, name in enumerate(self.event_ids)}
 
-    def _check_common_causes(self) -> None:
+    def _check_common_causes(self, causes: Iterable[CommonCause]) -> None:
         seen: set[str] = set()
-        for cause in self.common_causes:
+        for cause in causes:
             with located(f"common cause {cause.id!r}"):
                 if cause.id in seen or cause.id in self.network:
                     raise InputError("duplicate id", "Give it an id that no component or other cause has.")
@@ -183,13 +199,4 @@ def system_notices(system: System) -> list[str]:
 
 def per_unit(model: FailureModel, component: Component, per: str | None) -> FailureModel:
     """The model of a whole component, given that of one unit of its attribute `per`."""
-    if per is None:
-        return model
-    amount = component.get(per)
-    place = f"{component.type} {component.id!r}"
-    if amount is None:
-        remedy = f"Give it one, or narrow the select. {suggest(per, component.attributes)}"
-        raise InputError(f"it has no attribute {per!r}", remedy if component.attributes else "Give it one.", place)
-    if isinstance(amount, bool) or not isinstance(amount, Real) or not 0 <= float(amount) < math.inf:
-        raise InputError(f"{per} is {amount!r}", "Give a finite number of 0 or more.", place)
-    return model.scaled(float(amount))
+    return model if per is None else model.scaled(component.amount(per))

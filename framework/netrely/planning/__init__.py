@@ -1,1 +1,1 @@
-"""Design: the problem, the methods that solve it, and the sweep over budgets."""
+"""What every design method shares: the problem, its variables and goal, cuts, the extensive form, and the sweep."""

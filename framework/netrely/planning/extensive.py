@@ -1,164 +1,124 @@
-"""The paper's design MILP over all scenarios, and its LP relaxation."""
+"""The extensive form: one program with flows for every scenario, and for every load of it."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from netrely.flow.formulation import NO_COLUMN, Changes, add_scenarios
+from netrely.flow.formulation import NO_COLUMN, Changes, Hardenings, add_scenarios
+from netrely.model.logic import AllSinks
+from netrely.model.scenarios import Scenarios
 from netrely.planning.goal import Goal
-from netrely.planning.method import DesignMethod, Planner, Proposal
-from netrely.planning.problem import DesignProblem, Units
-from netrely.solving.checked import solve
-from netrely.solving.program import Program, ProgramBuilder, Solution
-from netrely.support.errors import InputError, SolverError
-from netrely.support.types import Bools, Floats, Ints
+from netrely.planning.problem import DesignProblem
+from netrely.solving.program import Program, ProgramBuilder
+from netrely.support.errors import InputError
+from netrely.support.types import Floats, Ints
 
-_MOST_CELLS = 20_000_000
-
-
-class Extensive(DesignMethod):
-    """The paper's MILP, with flows for every distinct scenario. It is exact, and slow beyond small studies."""
-
-    def start(self, problem: DesignProblem) -> Planner:
-        return ExtensivePlanner(problem, self)
-
-
-class Relaxation(DesignMethod):
-    """The paper's heuristic: the LP relaxation of its MILP, rounded."""
-
-    def start(self, problem: DesignProblem) -> Planner:
-        return _RelaxationPlanner(problem, self)
+MOST_CELLS = 20_000_000
+_NEGLIGIBLE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class ExtensiveForm:
-    """A program whose first columns are the levers, and the column of `works` for each of its scenarios."""
+    """A program to minimise, which begins with the variables. Its risk is `constant + weights @ point[columns]`."""
 
     program: Program
-    works: Ints
+    columns: Ints
+    weights: Floats
+    constant: float
 
 
-def extensive_form(problem: DesignProblem, goal: Goal, chosen: Bools | None = None, sure: float = 0.0) -> ExtensiveForm:
-    """The MILP over the `chosen` scenarios, by default all, beside a worth that is `sure`."""
-    units, arrays = Units(problem), problem.system.network.arrays
-    chosen = np.ones(len(problem.scenarios), dtype=bool) if chosen is None else chosen
-    if chosen.sum() * len(arrays.ids) > _MOST_CELLS:
-        size = f"{chosen.sum():,} scenarios of {len(arrays.ids):,} components"
-        raise InputError(f"the extensive form is too large: {size}", "Use fewer samples.")
-    builder = ProgramBuilder()
-    levers = builder.variables(len(units.upper), upper=units.upper, integer=units.whole)
-    changes = _changes(problem, units, builder, levers)
-    left, worth = problem.system.events.shares(problem.scenarios.take(chosen)), units.worth[chosen]
-    works = add_scenarios(builder, arrays, problem.system.logic, left, changes).works
-    goal.add_to(builder, levers, units.prices, works, worth, sure)
-    return ExtensiveForm(builder.build(maximize=True), works)
+def add_flows(
+    program: ProgramBuilder, problem: DesignProblem, scenarios: Scenarios, factors: Floats | None = None
+) -> Ints:
+    """Add flows for some scenarios to a program that begins with the problem's variables.
+
+    Args:
+        program: The program so far.
+        problem: Its objective says what is asked of the flows, and its judge adds its own laws.
+        scenarios: Scenarios of `problem.system`.
+        factors: Where the objective has loads, the one of each scenario.
+
+    Returns:
+        A column for each scenario: its shortfall in `Variables.flow` where that is the loss, and otherwise a binary
+        that is 1 only if it has no loss.
+    """
+    form, system, laws = problem.form, problem.system, problem.judge.laws
+    if form is None:
+        raise InputError(f"{type(problem.objective).__name__} has no form that a program can express", "Use search.")
+    arrays, averts = system.network.arrays, problem.variables.averts
+    _check_size(len(scenarios), len(arrays.ids))
+    avertable, scales = averts[scenarios.events] >= 0, None
+    events = scenarios.events[avertable]
+    hardenings = Hardenings(
+        scenarios.owners[avertable], system.events.component(events), system.events.share[events], averts[events]
+    )
+    left = system.events.shares(scenarios.forced(up=np.flatnonzero(averts >= 0)))
+    if form.loads and factors is not None:
+        padded, profile = np.column_stack([factors, np.ones(len(factors))]), form.loads.profile
+        scales = padded[:, profile.demand_column], padded[:, profile.supply_column]
+    logic = {"failure": system.logic, "loss-of-load": AllSinks(), "shortfall": None}[form.loss]
+    changes, minimums = _changes(program, problem, hardenings), form.loss == "failure"
+    columns = add_scenarios(program, arrays, logic, left, changes, factors=scales, minimums=minimums, laws=laws)
+    if logic is not None:
+        return columns.works
+    demand = (arrays.demand * (scales[0] if scales else np.ones((len(left), 1))))[
+        :, arrays.sinks.nodes
+    ] / problem.variables.flow
+    shortfall, rows = program.variables(len(left)), program.rows(len(left), lower=demand.sum(axis=1))
+    program.terms(rows, shortfall)
+    program.terms(rows[:, None], columns.served, demand)
+    return shortfall
 
 
-def _changes(problem: DesignProblem, units: Units, builder: ProgramBuilder, levers: Ints) -> Changes:
-    arrays = problem.system.network.arrays
-    changes = Changes.none(arrays)
-    by_change = {"add": changes.added, "lower": changes.lowered, "build": changes.built}
-    for number, decision in enumerate(problem.decisions):
-        column = levers[number]
-        if decision.step is not None:
-            column = _multiple(builder, column, decision.step / units.flow)
-        by_change[decision.change][arrays.number[decision.component]] = column
-    for number, decision in enumerate(problem.decisions):  # nothing is added to what is not built
-        built = changes.built[arrays.number[decision.component]]
-        if decision.change == "add" and built != NO_COLUMN:
-            builder.row([levers[number], built], [1, -units.upper[number]], upper=0)
-    for space, own in problem._constrained:
-        columns = [levers[n] if units.size[n] == 1 else _multiple(builder, levers[n], units.size[n]) for n in own]
-        space.constrain([problem.decisions[n] for n in own], builder, np.array(columns, dtype=np.int64))
-    return changes
+def extensive_form(problem: DesignProblem, goal: Goal, unit: float, heaviest: float = np.inf) -> ExtensiveForm:
+    """The whole problem as one program, which counts risk in `unit`s and cost in `Variables.money`.
+
+    Where a loss is 0 or 1, no weight is above `heaviest` units. That keeps the numbers near each other, and changes
+    nothing for the designs whose risk is less. Weights too small for a solver to see count as none.
+    """
+    form, variables, builder, scenarios = problem.form, problem.variables, ProgramBuilder(), problem.scenarios
+    x, loads = variables.add_to(builder), form and form.loads
+    periods = loads.weights if loads else np.ones(1)
+    _check_size(len(scenarios) * len(loads.factors if loads else periods), len(problem.system.network.arrays.ids))
+    scenario, period = np.divmod(np.arange(len(scenarios) * len(periods)), len(periods))
+    case, factors = loads.of_periods(period) if loads else (np.arange(len(period)), None)
+    columns = add_flows(builder, problem, scenarios.take(scenario[case]), factors)
+    weights, constant = problem.probabilities[scenario] * periods[period] / unit, 0.0
+    assert form
+    if form.loss != "shortfall":
+        if len(case) > len(period):  # a period is served only at all its loads
+            each, columns = columns, builder.variables(len(period), upper=1, integer=True)
+            rows = builder.rows(len(case), upper=0)
+            builder.terms(rows, [columns[case], each], [[1], [-1]])
+        weights = np.minimum(weights, heaviest)
+        weights = -np.where(weights > _NEGLIGIBLE, weights, 0)
+        constant = -float(weights.sum())
+    elif form.level:
+        threshold, excess = builder.variables(1), builder.variables(len(scenarios))
+        rows = builder.rows(len(scenarios), lower=0)
+        builder.terms(rows, [excess, np.repeat(threshold, len(rows))])
+        builder.terms(rows[scenario], columns, -periods[period])
+        columns = np.append(threshold, excess)
+        weights = np.append(1, problem.probabilities / (1 - form.level)) * variables.flow / unit
+    else:
+        weights = weights * variables.flow
+    goal.scaled(variables.money, unit).add_to(builder, x, variables.prices, columns, weights, constant)
+    return ExtensiveForm(builder.build(), columns, weights, constant)
 
 
-def _multiple(builder: ProgramBuilder, column: int, factor: float) -> int:
-    multiple = int(builder.variables(1)[0])
-    builder.row([multiple, column], [1, -factor], lower=0, upper=0)
-    return multiple
+def _changes(program: ProgramBuilder, problem: DesignProblem, hardenings: Hardenings) -> Changes:
+    """A variable that counts steps gets a second column, in units of flow."""
+    variables = problem.variables
+    count, columns = len(variables.size), np.append(np.arange(len(variables)), NO_COLUMN)
+    stepped = np.flatnonzero([decision.step is not None for decision in problem.decisions])
+    columns[stepped] = program.variables(len(stepped))
+    rows = program.rows(len(stepped), lower=0, upper=0)
+    program.terms(rows, [columns[stepped], stepped], [np.ones(len(rows)), -variables.size[stepped] / variables.flow])
+    most_added = np.append(variables.upper[:count] * variables.size, 0)[variables.add]
+    return Changes(columns[variables.add], columns[variables.lower], variables.build, most_added, hardenings)
 
 
-class ExtensivePlanner(Planner):
-    """Solves the extensive form. With `presolve`, scenarios that no design changes are settled by flows first."""
-
-    def __init__(self, problem: DesignProblem, method: DesignMethod, presolve: bool = False) -> None:
-        self._problem, self._method, self._units = problem, method, Units(problem)
-        self._open, self._sure = np.ones(len(problem.scenarios), dtype=bool), 0.0
-        builds = any(decision.change == "build" for decision in problem.decisions)
-        # A new component brings its own minimum, so only without that is buying more never harmful.
-        if presolve and not (builds and problem.system.network.arrays.has_lower_bounds):
-            always = problem.works(np.zeros_like(problem.limits))
-            self._open, self._sure = problem.works(problem.limits) & ~always, float(self._units.worth[always].sum())
-
-    def most_reliable(self, budget: float, start: Floats) -> Proposal:
-        goal = Goal.within(budget, self._units, self._method)
-        form = extensive_form(self._problem, goal, self._open, self._sure)
-        solution = self._solve(form.program, goal)
-        amounts = start if solution.point is None else self._units.amounts(self._polished(form, solution.point, goal))
-        bound = self._sure + self._units.worth[self._open].sum() if solution.bound is None else solution.bound
-        return goal.proposal(self._units, amounts, bound, solution.status == "time-limit")
-
-    def cheapest(self, target: float) -> Proposal | None:
-        goal = Goal.reaching(target, self._units, self._method)
-        form = extensive_form(self._problem, goal, self._open, self._sure)
-        solution = solve(self._problem.solver, form.program, time_limit=goal.seconds)
-        if solution.status == "infeasible":
-            return None
-        if solution.point is None:
-            raise SolverError(f"no design that reaches {target:g} was found in the time limit. Allow more time.")
-        found = self._units.amounts(self._polished(form, solution.point, goal))
-        return goal.proposal(self._units, found, solution.bound, solution.status == "time-limit")
-
-    def _solve(self, program: Program, goal: Goal) -> Solution:
-        solution = solve(self._problem.solver, program, time_limit=goal.seconds, gap=goal.gap)
-        if solution.status not in ("optimal", "time-limit"):
-            name = type(self._problem.solver).__name__
-            raise SolverError(f"{name} calls the design program {solution.status}, though buying nothing is feasible")
-        return solution
-
-    def _polished(self, form: ExtensiveForm, point: Floats, goal: Goal) -> Floats:
-        """The cheapest point with the same whole numbers. A MILP's own may be off by more than a sink tolerates."""
-        program, whole = form.program, np.flatnonzero(form.program.integer)
-        objective = np.zeros(len(point))
-        objective[: len(self._units.prices)] = -self._units.prices
-        fixed = replace(program.with_bounds(whole, np.round(point[whole]), np.round(point[whole])), objective=objective)
-        solution = solve(self._problem.solver, fixed.relaxed(), time_limit=self._method.time_limit)
-        return point if solution.point is None else solution.point
-
-
-class _RelaxationPlanner(ExtensivePlanner):
-    notices = ("The relaxation is a heuristic: its designs may be well below the optimum.",)
-
-    def most_reliable(self, budget: float, start: Floats) -> Proposal:
-        units, goal = self._units, Goal.within(budget, self._units, self._method)
-        program = extensive_form(self._problem, goal).program.relaxed()
-        solution = first = self._solve(program, goal)
-        if first.point is not None and units.whole.any():
-            whole = np.flatnonzero(units.whole)
-            rounded = self._rounded(first.point, goal.budget)[whole]
-            solution = solve(
-                self._problem.solver, program.with_bounds(whole, rounded, rounded), time_limit=goal.seconds
-            )
-        amounts = start if solution.point is None else units.amounts(solution.point)
-        return replace(goal.proposal(units, amounts, first.bound, solution.status == "time-limit"), heuristic=True)
-
-    def cheapest(self, target: float) -> Proposal | None:
-        return Planner.cheapest(self, target)
-
-    def _rounded(self, point: Floats, budget: float) -> Floats:
-        """Buy the nonzero builds in falling order of value while the budget allows, and round steps down."""
-        decisions, prices = self._problem.decisions, self._units.prices
-        levers, unbuilt = np.zeros(len(decisions)), set()
-        for n in sorted(
-            np.flatnonzero(self._units.whole).tolist(),
-            key=lambda n: (bool(decisions[n].step), -round(float(point[n]), 9)),
-        ):
-            wanted = math.floor(point[n] + 1e-7) if decisions[n].step else int(point[n] > 1e-7)
-            if decisions[n].component not in unbuilt:
-                levers[n] = min(wanted, math.floor(budget / prices[n] + 1e-9)) if prices[n] else wanted
-            if decisions[n].change == "build" and not levers[n]:
-                unbuilt.add(decisions[n].component)
-            budget = max(budget - levers[n] * prices[n], 0.0)
-        return levers
+def _check_size(cases: int, components: int) -> None:
+    if cases * components > MOST_CELLS:
+        size = f"{cases:,} scenarios of {components:,} components"
+        raise InputError(f"the extensive form is too large: {size}", "Use fewer samples, or the search method.")

@@ -1,63 +1,104 @@
-"""What is optimised: the most worth within a budget, or the least cost for a needed worth."""
+"""What a design is chosen for: the least risk within a budget, the least cost for a risk, or the least of their sum."""
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from netrely.planning.method import DesignMethod, Proposal
-from netrely.planning.problem import Units, affordable
 from netrely.solving.program import ProgramBuilder
 from netrely.support.types import Floats, Ints
+
+COST_TOLERANCE = 2e-11  # amounts are reported to twelve digits
+_RISK_TOLERANCE = 1e-12
+PRECISION = 1e-6
+"""A gap of this share of the value is put down to a solver's tolerances."""
 
 
 @dataclass(frozen=True)
 class Goal:
-    """A goal in the programs' units. Either way a program maximises a value: the worth served, or minus the cost."""
+    """Minimise a value: the risk within a `budget`, the cost under a `max_risk`, or cost + `risk_cost` * risk.
+
+    A method may stop once the value is within `gap`, or within the share `relative_gap` of it, of a lower bound. It
+    must stop at the `deadline`, a reading of `time.monotonic`.
+
+    >>> Goal(budget=10).value(cost=8, risk=0.25), Goal(max_risk=0.1).value(cost=8, risk=0.25)
+    (0.25, inf)
+    """
 
     budget: float = math.inf
-    needed: float | None = None
+    max_risk: float | None = None
+    risk_cost: float | None = None
     gap: float = 0.0
+    relative_gap: float = 0.0
     deadline: float = math.inf
 
-    @classmethod
-    def within(cls, budget: float, units: Units, method: DesignMethod) -> "Goal":
-        return cls(budget / units.money, None, method.gap * units.total, time.monotonic() + method.time_limit)
-
-    @classmethod
-    def reaching(cls, target: float, units: Units, method: DesignMethod) -> "Goal":
-        return cls(math.inf, units.needed(target), 0.0, time.monotonic() + method.time_limit)
+    @property
+    def seeks_risk(self) -> bool:
+        """Whether the value is the risk alone."""
+        return self.max_risk is None and self.risk_cost is None
 
     @property
     def seconds(self) -> float | None:
-        """The time that is left."""
+        """The time that is left, or None if there is no deadline."""
         return None if self.deadline == math.inf else self.deadline - time.monotonic()
 
     @property
     def expired(self) -> bool:
         return time.monotonic() >= self.deadline
 
-    def value(self, worth: float, cost: float) -> float:
-        """That of a design, or minus infinity if it misses the budget or the need."""
-        if not affordable(cost, self.budget) or worth < (self.needed or 0.0):
-            return -math.inf
-        return worth if self.needed is None else -cost
+    def within(self, seconds: float) -> "Goal":
+        """The same goal with at most so much more time."""
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def value(self, cost: float, risk: float) -> float:
+        """That of a design, or infinity if it is over the budget or the risk."""
+        if not affordable(cost, self.budget) or (
+            self.max_risk is not None and risk > self.max_risk * (1 + _RISK_TOLERANCE)
+        ):
+            return math.inf
+        return risk if self.seeks_risk else cost + (self.risk_cost or 0.0) * risk
+
+    def allowance(self, value: float) -> float:
+        """By how much this value may exceed its bound."""
+        return max(self.gap, self.relative_gap * value) if math.isfinite(value) else 0.0
+
+    def is_met(self, value: float, bound: float) -> bool:
+        """Whether a value is near enough to a lower bound on it."""
+        return bound == math.inf or (value < math.inf and value - bound <= self.allowance(value) + PRECISION * value)
+
+    def scaled(self, money: float, unit: float, floor: float = 0.0) -> "Goal":
+        """The goal for a program that counts cost in `money`, and the risk above a `floor` in `unit`s."""
+        return replace(
+            self,
+            budget=self.budget / money,
+            max_risk=None if self.max_risk is None else (self.max_risk * (1 + _RISK_TOLERANCE / 2) - floor) / unit,
+            risk_cost=None if self.risk_cost is None else self.risk_cost * unit / money,
+            gap=self.gap / (unit if self.seeks_risk else money),
+        )
+
+    def unscaled(self, value: float, money: float, unit: float, floor: float = 0.0) -> float:
+        """This goal's value, given that of the goal which `scaled` made of it."""
+        return value * unit + floor if self.seeks_risk else value * money + (self.risk_cost or 0.0) * floor
 
     def add_to(
-        self, program: ProgramBuilder, levers: Ints, prices: Floats, works: Ints, worth: Floats, sure: float
+        self, program: ProgramBuilder, x: Ints, prices: Floats, columns: Ints, weights: Floats, constant: float = 0.0
     ) -> None:
-        """Add the objective and its rows. `sure` is the worth that is served whatever the program decides."""
+        """Add the objective to minimise, and its rows. The risk is `constant` plus `weights` times `columns`."""
         if self.budget < math.inf:
-            program.row(levers, prices, upper=self.budget)
-        if self.needed is None:
-            program.reward(works, worth)
-            program.reward(program.variables(1, lower=1, upper=1), sure)
-        else:
-            program.reward(levers, -prices)
-            if self.needed > sure:
-                program.row(works, worth, lower=self.needed - sure)
+            program.row(x, prices, upper=self.budget)
+        if not self.seeks_risk:
+            program.reward(x, prices)
+        if self.max_risk is not None and self.max_risk < math.inf:
+            program.row(columns, weights, upper=self.max_risk - constant)
+        if factor := 1.0 if self.seeks_risk else self.risk_cost:
+            program.reward(columns, factor * weights)
+            program.reward(program.variables(1, lower=1, upper=1), factor * constant)
 
-    def proposal(self, units: Units, amounts: Floats, bound: float | None, timed_out: bool) -> Proposal:
-        """A design, with a bound on the value turned into one on reliability or cost."""
-        if self.needed is None:
-            return Proposal(amounts, units.reliability_bound(bound), timed_out)
-        return Proposal(amounts, None if bound is None else max(0.0, -bound) * units.money, timed_out)
+    def tolerable_risk(self, value: float) -> float:
+        """No design with more risk than this is as good as one of this value."""
+        if self.max_risk is not None:
+            return self.max_risk
+        return value if self.seeks_risk else value / self.risk_cost if self.risk_cost else math.inf
+
+
+def affordable(cost: float, budget: float) -> bool:
+    return cost <= budget * (1 + COST_TOLERANCE)

@@ -1,84 +1,42 @@
 """The sweep over budgets: from a method's proposals to checked, trimmed and validated points."""
 
+import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
-from netrely.planning.method import DesignMethod, Proposal
-from netrely.planning.problem import DesignProblem, Units, affordable
-from netrely.planning.search import SearchPlanner
-from netrely.planning.trimming import Trimmer
-from netrely.planning.validation import Validator
-from netrely.protocols.blocks import Executor
+from netrely.planning.designer import Designer, Found
+from netrely.planning.goal import PRECISION, Goal, affordable
+from netrely.planning.method import DesignMethod
+from netrely.planning.obstacles import unreachable
+from netrely.planning.problem import DesignProblem
 from netrely.protocols.sampling import Progress
-from netrely.results.design import DesignPoint
-from netrely.support.errors import InputError, PluginError, SolverError
+from netrely.results.design import Design, DesignPoint
+from netrely.results.estimate import Estimate
+from netrely.support.errors import SolverError
 from netrely.support.types import Floats
 
-_LEAST_TRIMMING_TIME = 10.0
-_UNTRIMMED = "Time ran out while trimming a design, so it may hold needless spending. Raise the time limit."
+_ROUND_OFF = 10 * PRECISION
+_BEYOND_CHANCE = 2
+"""So many half-widths past its 95% interval, a sampled risk contradicts a bound."""
 
 
-@dataclass(frozen=True, eq=False)
-class Found:
-    """A trimmed proposal, with what the method had to say and the seconds that it took."""
+class Validation(Protocol):
+    def reliability(self, design: Design) -> Estimate: ...
 
-    proposal: Proposal
-    notices: tuple[str, ...]
-    seconds: float
-
-
-class Designer:
-    """A method at work on a problem, whose every proposal is checked and trimmed."""
-
-    def __init__(self, problem: DesignProblem, method: DesignMethod) -> None:
-        self._clock = time.perf_counter()
-        self._problem, self._method, self._planner = problem, method, method.start(problem)
-        self._units = Units(problem)
-        self._trimmer = Trimmer(problem, self._planner.pool if isinstance(self._planner, SearchPlanner) else None)
-
-    def most_reliable(self, budget: float, start: Floats) -> Found:
-        found = self._finish(self._planner.most_reliable(budget, start.copy()))
-        amounts, cost = found.proposal.amounts, self._problem.cost(found.proposal.amounts)
-        if affordable(cost, budget):
-            return found
-        if cost > budget * (1 + 1e-5) + 1e-9:
-            raise PluginError(f"{type(self._method).__name__} spent {cost:g} of a budget of {budget:g}")
-        # The solver's tolerance let it overspend: take that back, and let the evaluator say what it costs.
-        whole = self._units.whole
-        fixed = self._problem.cost(amounts * whole)
-        kept = start if fixed > budget else np.where(whole, amounts, amounts * (budget - fixed) / (cost - fixed))
-        return self._finish(replace(found.proposal, amounts=kept))
-
-    def cheapest(self, target: float) -> Found | None:
-        proposal = self._planner.cheapest(target)
-        return None if proposal is None else self._finish(proposal)
-
-    def _finish(self, proposal: Proposal) -> Found:
-        problem, units, amounts = self._problem, self._units, np.asarray(proposal.amounts, dtype=float)
-        if amounts.shape != problem.limits.shape or not np.allclose(units.amounts(units.levers(amounts)), amounts):
-            raise PluginError(f"{type(self._method).__name__} proposed amounts that the decisions do not allow")
-        seconds = max(self._method.time_limit / 4, _LEAST_TRIMMING_TIME)
-        trimming = time.monotonic()
-        amounts = self._trimmer.trim(amounts, seconds, redesign=not proposal.heuristic)
-        late = (_UNTRIMMED,) if time.monotonic() - trimming >= seconds else ()
-        began, self._clock = self._clock, time.perf_counter()
-        return Found(replace(proposal, amounts=amounts), self._planner.notices + late, self._clock - began)
-
-    def resume_clock(self) -> None:
-        self._clock = time.perf_counter()
+    def risk(self, design: Design) -> Estimate: ...
 
 
 @dataclass
 class Sweep:
     problem: DesignProblem
     method: DesignMethod
-    validator: Validator
-    executor: Executor
+    validator: Validation
     progress: Progress
     notices: list[str]
 
@@ -86,80 +44,111 @@ class Sweep:
         self, budgets: Sequence[float], finished: Mapping[float, DesignPoint], in_parallel: bool
     ) -> Iterator[DesignPoint]:
         """A point for each of the rising budgets. One after another they share cuts; in parallel each starts afresh."""
-        problem, designer, last = self.problem, None, None
+        problem, designer, earlier = self.problem, None, list[DesignPoint]()
         todo = [budget for budget in budgets if budget not in finished]
         task = partial(_design_alone, problem, self.method, todo)
-        with closing(self.executor.map(task, len(todo) if in_parallel else 0)) as remote:
+        with closing(problem.executor.map(task, len(todo) if in_parallel else 0)) as remote:
             for number, budget in enumerate(budgets):
-                start = np.zeros_like(problem.limits) if last is None else problem.amounts(last)
+                last = earlier[-1] if earlier else None
                 if budget in finished:
                     point = finished[budget]
                 else:
                     self.progress(f"budget {budget:g}", number / len(budgets))
-                    if designer:
-                        designer.resume_clock()
-                    elif not in_parallel:
-                        designer = Designer(problem, self.method)
-                    point = self._point(
-                        budget, designer.most_reliable(budget, start) if designer else next(remote), last
-                    )
-                if last is not None and (point.reliability, -point.cost) < (last.reliability, -last.cost):
-                    point = self._carried_over(last, point)
-                yield (last := point)
+                    start = np.zeros_like(problem.limits) if last is None else problem.amounts(last)
+                    designer = None if in_parallel else designer or Designer(problem, self.method)
+                    found = designer.find(start, budget=budget) if designer else next(remote)
+                    assert found
+                    point = self._within_budget(budget, found, start, earlier)
+                earlier.append(point)
+                yield point
 
-    def cheapest(self, target: float) -> DesignPoint:
-        """The point for the cheapest design found that reaches the target on the design scenarios."""
-        self.progress(f"target {target:g}", 0.0)
-        found = Designer(self.problem, self.method).cheapest(target)
+    def single(self, label: str, **aim: float) -> DesignPoint:
+        """The point for a `max_risk` or a `risk_cost`. `label` names the aim as the user gave it."""
+        problem, goal = self.problem, self.method.goal(self.problem, **aim)
+        self.progress(label, 0.0)
+        found = Designer(problem, self.method).find(np.zeros_like(problem.limits), **aim)
         if found is None:
-            most = self.problem.reliability(self.problem.limits)
-            raise InputError(f"no design reaches {target:g}; buying everything gives {most:.6g}", "Lower the target.")
-        cost, bound = self.problem.cost(found.proposal.amounts), found.proposal.bound
-        point = self._point(cost, replace(found, proposal=replace(found.proposal, bound=None)), None)
-        if point.reliability < target - 1e-12:
-            raise SolverError(f"no design that reaches {target:g} was found in the time limit. Allow more time.")
-        met = bound is not None and cost - bound <= 1e-6 * cost and not found.proposal.heuristic
-        status, bound = ("optimal", cost) if met else (point.status, bound)
-        return point.model_copy(update={"status": status, "cost_bound": bound})
+            raise unreachable(problem, goal, label)
+        amounts, bound = found.proposal.amounts, found.proposal.bound
+        cost, risk = problem.cost(amounts), problem.estimate(amounts)
+        if goal.value(cost, risk.high) == math.inf:
+            remedy = "Allow more time." if found.proposal.timed_out else "Try the cuts method, or a looser target."
+            raise SolverError(
+                f"no design that reaches the {label} was found, nor is it proven that none does. {remedy}"
+            )
+        bound, status = self._graded(goal, found, amounts, bound)
+        if goal.risk_cost is None:
+            return self._point(cost, found, amounts, self._least_risk(risk), status=status, cost_bound=bound)
+        least = max((bound - cost) / goal.risk_cost, 0.0) if bound is not None and goal.risk_cost else None
+        total = {"total_cost": goal.value(cost, risk.value), "total_cost_bound": bound}
+        return self._point(cost, found, amounts, least and min(least, risk.value), status=status, **total)
 
-    def _point(self, budget: float, found: Found, last: DesignPoint | None) -> DesignPoint:
-        proposal, began = found.proposal, time.perf_counter()
+    def _within_budget(self, budget: float, found: Found, start: Floats, earlier: Sequence[DesignPoint]) -> DesignPoint:
+        problem, amounts, goal = self.problem, found.proposal.amounts, self.method.goal(self.problem, budget)
+        for point in earlier:
+            if point.risk_bound is not None and affordable(problem.cost(amounts), point.budget):
+                self._check(Goal(point.budget), amounts, point.risk_bound)
+        # The frontier never falls: a smaller budget's design stays in place of a worse one.
+        if earlier and (problem.risk(start), problem.cost(start)) < (problem.risk(amounts), problem.cost(amounts)):
+            if problem.estimate(start).high < problem.estimate(amounts).low * (1 - _ROUND_OFF):
+                self.notices.append(f"At budget {budget:g} the method did worse than before, so the last design stays.")
+            amounts = start
+        bound, status = self._graded(goal, found, amounts, found.proposal.bound)
+        return self._point(budget, found, amounts, bound, status=status)
+
+    def _graded(self, goal: Goal, found: Found, amounts: Floats, bound: float | None) -> tuple[float | None, str]:
+        """The bound to report, and the status that it earns."""
+        status = "time-limit" if found.proposal.timed_out else "feasible"
+        if bound is None:
+            return None, status
+        self._check(goal, amounts, bound)
+        cost, risk = self.problem.cost(amounts), self.problem.estimate(amounts)
+        value, most = goal.value(cost, risk.value), goal.value(cost, risk.high)
+        if goal.is_met(most, bound) and not found.proposal.heuristic:
+            status = "optimal"
+        return value if bound >= value * (1 - PRECISION) else max(bound, 0.0), status
+
+    def _check(self, goal: Goal, amounts: Floats, bound: float) -> None:
+        risk = self.problem.estimate(amounts)
+        most = risk.high + _BEYOND_CHANCE * risk.half_width
+        if not bound <= (value := goal.value(self.problem.cost(amounts), most)) * (1 + _ROUND_OFF):
+            raise SolverError(
+                f"{type(self.method).__name__} on {type(self.problem.solver).__name__} gave the bound {bound:.6g}, "
+                f"but a design reaches {value:.6g}, so its bounds cannot be trusted. Try another solver."
+            )
+
+    def _least_risk(self, risk: Estimate) -> float:
+        """What no design at any cost goes below, where that is quick to tell."""
+        problem = self.problem
+        if not (problem.listed and problem.monotone):
+            return 0.0
+        return min(problem.risk(problem.variables.amounts(problem.variables.everything)), risk.value)
+
+    def _point(self, budget: float, found: Found, amounts: Floats, least: float | None, **keys: Any) -> DesignPoint:
+        problem, began = self.problem, time.perf_counter()
         self.notices.extend(found.notices)
-        design, reliability = self.problem.design(proposal.amounts), self.problem.reliability(proposal.amounts)
-        unchanged = last is not None and np.array_equal(self.problem.amounts(last), proposal.amounts)
-        point = DesignPoint(
+        design, risk = problem.design(amounts), problem.risk(amounts)
+        validated = self.validator.reliability(design)
+        reliability = problem.reliability(amounts) if problem.listed else validated.value
+        if problem.basis == "distribution" and math.isclose(reliability, validated.value, rel_tol=1e-13):
+            reliability = validated.value  # two sums of the same probabilities
+        bound = None
+        if problem.seeks_reliability and least is not None and "cost_bound" not in keys:
+            bound = reliability if least == risk else max(round(1 - least, 15), reliability)
+        return DesignPoint(
             **dict(design),
             budget=budget,
-            cost=self.problem.cost(proposal.amounts),
+            cost=problem.cost(amounts),
             reliability=reliability,
-            bound=proposal.bound,
-            status="time-limit" if proposal.timed_out else "feasible",
-            validated=last.validated if last and unchanged else self.validator.validate(design, self.executor),
+            bound=bound,
+            validated=validated,
+            risk=risk,
+            risk_bound=least,
+            validated_risk=self.validator.risk(design),
             seconds=found.seconds + time.perf_counter() - began,
+            **keys,
         )
-        return self._graded(point, proposal.heuristic)
-
-    def _carried_over(self, last: DesignPoint, point: DesignPoint) -> DesignPoint:
-        """A smaller budget's design in place of a worse one, so that the frontier never falls."""
-        if point.reliability < last.reliability:
-            self.notices.append(
-                f"At budget {point.budget:g} the method did worse than before, so the last design stays."
-            )
-        kept = last.model_copy(update={key: getattr(point, key) for key in ("budget", "bound", "status", "seconds")})
-        return kept if kept.status == "optimal" else self._graded(kept, heuristic=last.status != "optimal")
-
-    def _graded(self, point: DesignPoint, heuristic: bool) -> DesignPoint:
-        """The point with the status that its bound earns."""
-        if point.bound is None:
-            return point
-        # Round-off is forgiven only while it is small beside the unreliability too, which may itself be 1e-9.
-        gap, met = point.bound - point.reliability, min(1e-9, max(1e-6 * (1 - point.reliability), 2e-12))
-        if not gap >= -10 * met:
-            self.notices.append(f"At budget {point.budget:g} a design beats the solver's bound, so none is reported.")
-            return point.model_copy(update={"bound": None})
-        status = "optimal" if gap <= self.method.gap + met and not heuristic else point.status
-        return point.model_copy(update={"status": status, "bound": point.reliability if gap <= met else point.bound})
 
 
-def _design_alone(problem: DesignProblem, method: DesignMethod, budgets: Sequence[float], index: int) -> Found:
-    return Designer(problem, method).most_reliable(budgets[index], np.zeros_like(problem.limits))
+def _design_alone(problem: DesignProblem, method: DesignMethod, budgets: Sequence[float], index: int) -> Found | None:
+    return Designer(problem, method).find(np.zeros_like(problem.limits), budget=budgets[index])

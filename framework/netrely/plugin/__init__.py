@@ -4,6 +4,8 @@ The names that most plugins need are here. Each kind of plugin has a submodule, 
 all that is special to it.
 """
 
+from typing import TYPE_CHECKING, Any
+
 from netrely import limits
 from netrely.estimation.sampling import FixedScenarios, MonteCarlo
 from netrely.estimation.streams import Streams
@@ -20,10 +22,8 @@ from netrely.model.logic import AllSinks, Logic, Requirement
 from netrely.model.network import Network
 from netrely.model.scenarios import Scenarios
 from netrely.model.system import System
-from netrely.planning.extensive import Extensive, Relaxation
 from netrely.planning.method import DesignMethod, Planner, Proposal
 from netrely.planning.problem import DesignProblem
-from netrely.planning.search import Cuts, Search
 from netrely.protocols.blocks import Blocks, Schedule
 from netrely.protocols.evaluator import Evaluator, Judge, Loss, Verdicts
 from netrely.protocols.importer import Importer
@@ -46,6 +46,19 @@ from netrely.support.jit import kernel, lean_kernel
 from netrely.support.options import Count, Fraction, NonNegative, Positive, Seed
 from netrely.support.types import Bools, Floats, Ints
 from netrely.tables import Table, TableSource, network_from_tables, read_table
+
+if TYPE_CHECKING:
+    from netrely_plugins.methods import Cuts, Extensive, Relaxation, Search
+
+
+def __getattr__(name: str) -> Any:
+    """The built-in design methods are plugins, which the core knows only by name."""
+    if name not in ("Cuts", "Extensive", "Relaxation", "Search"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from netrely.registry import registry
+
+    return registry().find(DesignMethod, name.lower())
+
 
 __all__ = [
     "SERVED_TOLERANCE",

@@ -6,13 +6,15 @@ from netrely.flow.maxflow import MaxFlow
 from netrely.flow.transport import Transport
 from netrely.model.arrays import SERVED_TOLERANCE, Arrays
 from netrely.model.events import Events, derated
-from netrely.protocols.evaluator import Evaluator, Judge, Loss, Verdicts
+from netrely.protocols.evaluator import Evaluator, FlowColumns, FlowLaws, Judge, Loss, Verdicts
 
 __all__ = [
     "SERVED_TOLERANCE",
     "Arrays",
     "Evaluator",
     "Events",
+    "FlowColumns",
+    "FlowLaws",
     "FlowProgram",
     "Judge",
     "Loss",

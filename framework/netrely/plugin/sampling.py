@@ -1,6 +1,9 @@
 """Sampling methods: where scenarios come from."""
 
 from netrely.estimation.aiming import aimed_blocks
+from netrely.estimation.boxes import Boxes, Levels
+from netrely.estimation.likeness import causes_by_component, interchangeable, unused_events
+from netrely.estimation.risky_sets import RiskySets
 from netrely.estimation.sampling import FixedScenarios, MonteCarlo
 from netrely.estimation.streams import Streams
 from netrely.model.scenarios import Scenarios
@@ -10,12 +13,18 @@ from netrely.protocols.sampling import Answer, Sampling, Severity
 __all__ = [
     "Answer",
     "Blocks",
+    "Boxes",
     "FixedScenarios",
+    "Levels",
     "MonteCarlo",
+    "RiskySets",
     "Sampling",
     "Scenarios",
     "Schedule",
     "Severity",
     "Streams",
     "aimed_blocks",
+    "causes_by_component",
+    "interchangeable",
+    "unused_events",
 ]

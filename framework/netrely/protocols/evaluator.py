@@ -1,15 +1,17 @@
 """Evaluators: whether a system works in a scenario."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 from netrely.model.scenarios import Scenarios
 from netrely.model.system import System
+from netrely.solving.program import ProgramBuilder
 from netrely.solving.solver import Solver
 from netrely.support.errors import InputError
 from netrely.support.options import Plugin
-from netrely.support.types import Bools, Floats
+from netrely.support.types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,34 @@ class Loss:
 
     shortfall: Floats
     marginal: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class FlowColumns:
+    """One scenario's flows in a program, for a judge to add its own laws. Each array has an entry for every edge."""
+
+    flow: Ints
+    """The column of the flow from tail to head, in `unit`s; -1 where the edge is down."""
+    most: Floats
+    """No design lets it carry more than this either way, in `unit`s."""
+    switches: tuple[Ints, Ints]
+    """Pairs of an edge and a binary column. An edge is in service only if all its binaries are 1."""
+    unit: float
+
+
+class FlowLaws(ABC):
+    """What a model asks of flows beyond conservation and bounds. With these, designs can be optimised under it."""
+
+    circulation: float = 0.0
+    """How much more than the total demand an edge may have to carry."""
+
+    @abstractmethod
+    def constrain(self, program: ProgramBuilder, flows: FlowColumns) -> None:
+        """Add the rows for one scenario. They must allow all flows to be zero, unless the evaluator then fails too."""
+
+    def notices(self, candidates: Sequence[str]) -> Sequence[str]:
+        """What a designer should know about these components, which may be built or copied."""
+        return ()
 
 
 class Judge(ABC):
@@ -56,6 +86,11 @@ class Judge(ABC):
     def notices(self) -> tuple[str, ...]:
         """What a reader of the result should know about the model."""
         return ()
+
+    @property
+    def laws(self) -> FlowLaws | None:
+        """The rows that narrow the transport model down to this one, if it can be so written."""
+        return None
 
     @abstractmethod
     def assess(self, scenarios: Scenarios) -> Verdicts:

@@ -51,6 +51,8 @@ class ProfileOptions(Plugin):
 
         With none, it is the series that came with the network, or else one hour at peak.
         """
+        if isinstance(self.profile, Profile):
+            return self.profile.on(network.arrays)
         sources = [] if self.profile is None else [self.profile]
         if isinstance(self.profile, tuple) and self.profile and isinstance(self.profile[0], Path):
             sources = list(self.profile)

@@ -6,38 +6,62 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 from pydantic import Field
 
+from netrely import limits
 from netrely.model.components import Component
 from netrely.model.network import Network
 from netrely.solving.program import ProgramBuilder
-from netrely.support.errors import InputError
+from netrely.support.errors import InputError, suggest
 from netrely.support.options import Plugin
 from netrely.support.types import Ints
+
+Change = Literal["add", "lower", "build", "harden", "copy"]
 
 
 @dataclass(frozen=True)
 class Decision:
     """One thing to buy, in an amount from 0 to `limit`, at `unit_cost` a unit, in whole `step`s if there is one.
 
-    `add` raises an edge's capacity or a node's supply. `lower` lowers a `min_flow` or `min_supply`. With `build`, the
-    amount is 0 or 1, and the component is absent at 0.
+    | `change` | The amount |
+    |---|---|
+    | `add` | raises an edge's capacity or a node's supply |
+    | `lower` | lowers a `min_flow` or `min_supply` |
+    | `build` | is 0 or 1, and the component is absent at 0 |
+    | `harden` | is 0 or 1, and at 1 the component's own probability of failure is `factor` times as large |
+    | `copy` | is the number of copies in parallel, up to a finite `limit` |
+
+    Offers to harden one component by different factors are tiers, of which one at most is bought.
+
+    >>> Decision("pump", "harden", unit_cost=40, factor=0.1).id
+    'harden pump x0.1'
     """
 
     component: str
-    change: Literal["add", "lower", "build"]
+    change: Change
     unit_cost: float
     limit: float = math.inf
     step: float | None = None
+    factor: float | None = None
 
     def __post_init__(self) -> None:
+        place = str(self.component)
+        if self.change not in get_args(Change):
+            raise InputError(f"there is no change {self.change!r}", suggest(str(self.change), get_args(Change)), place)
         if not (0 <= self.unit_cost < math.inf and self.limit >= 0 and (self.step is None or 0 < self.step < math.inf)):
             problem = f"the cost is {self.unit_cost}, the limit {self.limit} and the step {self.step}"
-            raise InputError(
-                problem, "Give a finite cost and a limit of 0 or more, and a step above 0.", self.component
-            )
+            raise InputError(problem, "Give a finite cost and a limit of 0 or more, and a step above 0.", place)
+        if (self.change == "harden") != (self.factor is not None) or not 0 <= (self.factor or 0) <= 1:
+            raise InputError(f"the factor is {self.factor}", "Give one from 0 to 1, and only for hardening.", place)
+        if self.change == "copy" and self.limit > limits.COPIES:
+            raise InputError(f"it may have {self.limit:g} copies", f"Allow at most {limits.COPIES}.", place)
+
+    @property
+    def id(self) -> str:
+        """What tells it from every other decision of a problem."""
+        return f"{self.change} {self.component}" + ("" if self.factor is None else f" x{float(self.factor)!r}")
 
 
 class DesignSpace(Plugin):
@@ -49,10 +73,10 @@ class DesignSpace(Plugin):
 
     @abstractmethod
     def decisions(self, network: Network, selected: Sequence[Component]) -> Iterable[Decision]:
-        """What can be bought. Where two spaces offer the same change to a component, the later one counts."""
+        """What can be bought. Where two spaces offer a decision with the same `id`, the later one's terms count."""
 
     def constrain(self, decisions: Sequence[Decision], program: ProgramBuilder, amounts: Ints) -> None:
         """Add rows that tie this space's decisions together. `amounts` are their columns, in the network's units.
 
-        Buying nothing must stay feasible.
+        Buying nothing must stay feasible. The rows hold even for a decision that a later space offers again.
         """

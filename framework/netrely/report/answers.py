@@ -178,5 +178,5 @@ def _unknown(result: Result) -> list[str]:
     return [f"This is a result of the kind “{result.kind}”, which has no summary."]
 
 
-def _count(count: int, noun: str) -> str:
+def _count(count: float, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,36 +1,102 @@
 """Designs, frontiers and comparisons."""
 
-from typing import Any, Literal
+import math
+from dataclasses import replace
+from typing import Any, Literal, overload
+
+from pydantic import model_validator
 
 from netrely.model.components import Component, Edge, Node
+from netrely.model.copies import copy_ids, with_copies
+from netrely.model.failure import IndependentModel
 from netrely.model.network import Network
+from netrely.model.system import System
 from netrely.results.base import Result, Row
 from netrely.results.estimate import Estimate, Value
+from netrely.support.errors import InputError
+
+_NEEDS_THE_SYSTEM = (
+    "This network is from a design that hardens or copies components. Apply the design to the system instead: here "
+    "nothing is hardened, and the copies have no failure model."
+)
+_SMALL_RISK = 1e-3
 
 
 class Design(Value):
-    """What to buy: capacity or supply `added`, minimums `lowered`, and candidates `built` or left `unbuilt`."""
+    """What to buy.
+
+    Args:
+        added: Capacity or supply, by id.
+        lowered: By how much each minimum falls.
+        built: The candidates that are bought.
+        unbuilt: The candidates that are not, and so are absent.
+        hardened: The factor on each component's own probability of failure.
+        copies: How many copies stand in parallel with each component.
+    """
 
     added: dict[str, float] = {}
     lowered: dict[str, float] = {}
     built: tuple[str, ...] = ()
     unbuilt: tuple[str, ...] = ()
+    hardened: dict[str, float] = {}
+    copies: dict[str, int] = {}
 
-    def apply(self, network: Network) -> Network:
-        """The network with this design in place. An unbuilt sink stays, cut off, so that its demand still counts."""
-        changed = [self._changed(network[name]) for name in {*self.added, *self.lowered}]
-        designed = network.with_components(changed) if changed else network
-        if not self.unbuilt:
-            return designed
-        sinks = [node for name in self.unbuilt if isinstance(node := network[name], Node) and node.demand > 0]
-        stranded = [sink.with_values(supply=0, min_supply=0) for sink in sinks]
-        return designed.without(self.unbuilt).with_components(stranded)
+    @overload
+    def apply(self, network: Network) -> Network: ...
+    @overload
+    def apply(self, network: System) -> System: ...
+    def apply(self, network: Network | System) -> Network | System:
+        """The system, or just the network, with this design in place.
+
+        An unbuilt sink stays, cut off, so that its demand still counts. Copies are named like `pump (copy 1)`.
+        """
+        if isinstance(network, System):
+            return self._apply_to_system(network)
+        designed = self._without_unbuilt(with_copies(self._resized(network), self._copies))
+        return designed.annotated(notices=[_NEEDS_THE_SYSTEM]) if self.hardened or self.copies else designed
 
     def purchases(self) -> list[str]:
         """What to buy, in words, the largest additions first."""
-        added = [f"{name} +{amount:.6g}" for name, amount in sorted(self.added.items(), key=lambda item: -item[1])]
-        lowered = [f"{name} minimum -{amount:.6g}" for name, amount in self.lowered.items()]
-        return [*(f"build {name}" for name in self.built), *added, *lowered]
+        return [
+            *(f"build {name}" for name in self.built),
+            *(f"{name} +{amount:.6g}" for name, amount in sorted(self.added.items(), key=lambda item: -item[1])),
+            *(f"{name} minimum -{amount:.6g}" for name, amount in self.lowered.items()),
+            *(f"harden {name} x{factor:.6g}" for name, factor in self.hardened.items()),
+            *(f"{name} +{count} cop{'y' if count == 1 else 'ies'}" for name, count in self.copies.items()),
+        ]
+
+    @property
+    def _copies(self) -> dict[str, int]:
+        return {name: count for name, count in self.copies.items() if name not in self.unbuilt}
+
+    def _apply_to_system(self, system: System) -> System:
+        failures, copies = dict(system.failures), self._copies
+        for name, factor in self.hardened.items():
+            if not isinstance(model := failures.get(system.network[name].id), IndependentModel) or not 0 <= factor <= 1:
+                remedy = "Give it a failure model of its own, and a factor from 0 to 1."
+                raise InputError(f"{name!r} cannot be hardened by the factor {factor:g}", remedy)
+            failures[name] = model.hardened(factor)
+        for name in failures.keys() & copies:
+            failures |= dict.fromkeys(copy_ids(name, copies[name]), failures[name])
+        causes = [
+            replace(cause, members=(*cause.members, *(c for m in cause.members for c in copy_ids(m, copies.get(m, 0)))))
+            for cause in system.common_causes
+        ]
+        network = with_copies(self._resized(system.network), copies)
+        whole = replace(system, network=network, failures=failures, common_causes=tuple(causes))
+        return whole.with_network(self._without_unbuilt(network)) if self.unbuilt else whole
+
+    def _resized(self, network: Network) -> Network:
+        changed = [self._changed(network[name]) for name in {*self.added, *self.lowered}]
+        return network.with_components(changed) if changed else network
+
+    def _without_unbuilt(self, network: Network) -> Network:
+        if not self.unbuilt:
+            return network
+        sinks = [node for name in self.unbuilt if isinstance(node := network[name], Node) and node.demand > 0]
+        stranded = [sink.with_values(supply=0, min_supply=0) for sink in sinks]
+        remaining = network.without(self.unbuilt)
+        return remaining.with_components(stranded) if stranded else remaining
 
     def _changed(self, component: Component) -> Component:
         added, lowered = self.added.get(component.id, 0.0), self.lowered.get(component.id, 0.0)
@@ -47,10 +113,12 @@ class Design(Value):
 
 
 class DesignPoint(Design):
-    """The design for one budget.
+    """The design for one budget or target.
 
-    `reliability` is on the scenarios that chose it, and `bound` is a proven upper bound on that within the budget.
-    `validated` is on fresh scenarios. Where a target was asked for, `cost_bound` is a proven lower bound on the cost.
+    `risk` is the objective's value on the result's `basis`, and `risk_bound` a proven lower bound on it for any design
+    within the budget. `validated_risk` is measured afresh. `reliability`, `bound` and `validated` say the same of the
+    probability that the system works. For a target, `cost_bound` is a proven lower bound on the cost. With a cost on
+    risk, `total_cost` is the cost plus that of the risk, and `total_cost_bound` a proven lower bound on it.
     """
 
     budget: float
@@ -61,10 +129,33 @@ class DesignPoint(Design):
     validated: Estimate
     seconds: float
     cost_bound: float | None = None
+    risk: float = math.nan
+    risk_bound: float | None = None
+    validated_risk: Estimate = Estimate(value=math.nan, low=math.nan, high=math.nan)
+    total_cost: float | None = None
+    total_cost_bound: float | None = None
+    measured: dict[str, Estimate] = {}
+    """The estimates of the `validation_measure`, if the study names one."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _risk_from_reliability(cls, keys: Any) -> Any:
+        """A point that gives only reliabilities, as stored ones may, is of the objective `unreliability`."""
+        if not isinstance(keys, dict) or "risk" in keys or not {"reliability", "bound", "validated"} <= keys.keys():
+            return keys
+        try:
+            bound = None if keys["bound"] is None else 1 - keys["bound"]
+            fresh = complement(Estimate.model_validate(keys["validated"]))
+            return {"risk": 1 - keys["reliability"], "risk_bound": bound, "validated_risk": fresh, **keys}
+        except (TypeError, ValueError):  # the field's own check will say what is wrong
+            return keys
 
 
 class DesignResult(Result):
-    """A design for each budget, in rising order of budget; or the one design for a `target`."""
+    """A design for each budget, in rising order; or the one design for a `target`, a `max_risk` or a `risk_cost`.
+
+    The `basis` is what risks and their bounds speak of: the `samples` design scenarios, or the true distribution.
+    """
 
     kind: str = "design"
     method: str
@@ -73,16 +164,31 @@ class DesignResult(Result):
     points: tuple[DesignPoint, ...]
     complete: bool = True
     """False if the sweep has not yet reached every budget."""
+    objective: str = "unreliability"
+    basis: Literal["scenarios", "distribution"] = "scenarios"
+    risk_unit: str = "probability"
+    max_risk: float | None = None
+    risk_cost: float | None = None
 
     def summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = {"method": self.method, "design_scenarios": self.samples}
-        if self.target is not None and self.points:
-            summary |= {"target": self.target, "cost": self.points[0].cost, "cost_bound": self.points[0].cost_bound}
+        summary |= {"objective": self.objective, "risk_unit": self.risk_unit, "basis": self.basis}
+        for point in self.points[:1]:
+            for key, bound in (("target", "cost_bound"), ("max_risk", "cost_bound"), ("risk_cost", "total_cost_bound")):
+                if getattr(self, key) is not None:
+                    shown = (bound.removesuffix("_bound"), bound)
+                    summary |= {key: getattr(self, key), **{name: getattr(point, name) for name in shown}}
         return summary
 
     def tables(self) -> dict[str, list[Row]]:
         keys = ("budget", "cost", "reliability", "bound", "status", "validated")
-        points = [{key: getattr(point, key) for key in keys} | {"buy": point.purchases()} for point in self.points]
+        risks = ("risk", "risk_bound", "validated_risk")
+        points = [
+            {key: getattr(point, key) for key in keys}
+            | {"buy": point.purchases()}
+            | {k: getattr(point, k) for k in risks}
+            for point in self.points
+        ]
         purchases = [
             {"budget": point.budget, "id": name, "change": change, "amount": amount}
             for point in self.points
@@ -90,20 +196,39 @@ class DesignResult(Result):
                 ("build", dict.fromkeys(point.built, 1.0)),
                 ("add", point.added),
                 ("lower", point.lowered),
+                ("harden", point.hardened),
+                ("copy", point.copies),
             )
             for name, amount in bought.items()
         ]
-        return {"points": points, "purchases": purchases}
+        measured = [{"budget": point.budget, **point.measured} for point in self.points if point.measured]
+        tables: dict[str, Any] = {"points": points, "purchases": purchases}
+        return tables | ({"measured": measured} if measured else {})
+
+    @property
+    def shows_risk(self) -> bool:
+        """Whether people should be shown the risk: a reliability near 1 hides the digits that matter."""
+        return self.objective != "unreliability" or any(
+            point.validated_risk.value < _SMALL_RISK for point in self.points
+        )
 
     def _shown_tables(self) -> dict[str, list[Row]]:
-        return {"points": self.tables()["points"]}
+        value, bound, fresh = (
+            ("risk", "risk_bound", "validated_risk") if self.shows_risk else ("reliability", "bound", "validated")
+        )
+        keys = ("budget", "cost", value, bound, "status", fresh, "buy")
+        tables = self.tables()
+        return {
+            "points": [{key: row[key] for key in keys} for row in tables["points"]],
+            "measured": tables.get("measured", []),
+        }
 
 
 class Comparison(Result):
     """Two designs on the same scenarios.
 
     `difference` is the reliability of the second less that of the first. `active_difference` is the weight of the
-    scenarios that they judge differently.
+    scenarios that they judge differently. `first_risk` and `second_risk` are the probabilities of failure.
     """
 
     kind: str = "comparison"
@@ -112,3 +237,10 @@ class Comparison(Result):
     difference: Estimate
     active_difference: Estimate
     samples: int
+    first_risk: Estimate | None = None
+    second_risk: Estimate | None = None
+
+
+def complement(probability: Estimate) -> Estimate:
+    """One less a probability."""
+    return Estimate(value=1 - probability.value, low=1 - probability.high, high=1 - probability.low)

@@ -14,6 +14,7 @@ from netrely.planning.method import DesignMethod
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.importer import Importer
 from netrely.protocols.measure import Measure
+from netrely.protocols.objective import Objective
 from netrely.protocols.sampling import Sampling
 from netrely.protocols.space import DesignSpace
 from netrely.registry import HOOKS, Entry, registry
@@ -33,12 +34,14 @@ _NAMING_TABLES: dict[type[BaseModel], tuple[str, type[Plugin]]] = {
     tables.OptionTable: ("space", DesignSpace),
 }
 """The tables in which one key names a plugin, and further keys are its options."""
-_PLUGIN_KEYS: dict[type[BaseModel], tuple[str, type[Plugin]]] = {
-    tables.StudyFile: ("logic", Logic),
-    tables.NetworkTable: ("format", Importer),
-    tables.MeasureTable: ("evaluator", Evaluator),
-    tables.DesignTable: ("method", DesignMethod),
-}
+_PLUGIN_KEYS: list[tuple[type[BaseModel], str, type[Plugin]]] = [
+    (tables.StudyFile, "logic", Logic),
+    (tables.NetworkTable, "format", Importer),
+    (tables.MeasureTable, "evaluator", Evaluator),
+    (tables.DesignTable, "method", DesignMethod),
+    (tables.DesignTable, "objective", Objective),
+    (tables.DesignTable, "validation_measure", Measure),
+]
 """The keys whose value is a plugin's name, or a table of `name` and options."""
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
@@ -51,7 +54,7 @@ def study_schema() -> Schema:
     for kind, plugins in options.items():
         table = _with_plugins({"type": "object", "properties": {"name": {}}, "required": ["name"]}, "name", plugins)
         definitions[kind.__name__] = {"anyOf": [_names([entry for entry, _ in plugins]), table]}
-    for model, (key, kind) in _PLUGIN_KEYS.items():
+    for model, key, kind in _PLUGIN_KEYS:
         value = definitions.get(model.__name__, root)["properties"][key]
         value["anyOf"] = [_reference(kind.__name__)]
     for model, (key, kind) in _NAMING_TABLES.items():

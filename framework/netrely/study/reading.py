@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from netrely import limits
+from netrely.api.settings import SINGLE_OUTAGES
 from netrely.registry import registry
 from netrely.study.mistakes import misplaced, reworded, syntax_remedy
 from netrely.study.schema import Open, StudyFile, keys_at
@@ -28,11 +29,17 @@ OVERRIDES = {
     "method": ("design", "method"),
     "budgets": ("design", "budgets"),
     "target": ("design", "target"),
+    "max_risk": ("design", "max_risk"),
+    "risk_cost": ("design", "risk_cost"),
+    "objective": ("design", "objective"),
+    "relative_gap": ("design", "relative_gap"),
+    "validation_measure": ("design", "validation_measure"),
     "gap": ("design", "gap"),
     "time_limit": ("design", "time_limit"),
     "validation_samples": ("design", "validation_samples"),
     "validation_evaluator": ("design", "validation_evaluator"),
 }
+_AIMS = ("budgets", "target", "max_risk", "risk_cost")
 # What an override makes void: the study's setting would contradict it.
 _DISPLACES = {
     "sampling": ("file",),
@@ -40,8 +47,7 @@ _DISPLACES = {
     "tolerance": ("file", "samples", "relative_tolerance"),
     "relative_tolerance": ("file", "samples", "tolerance"),
     "scenarios": ("method", "samples", "tolerance", "relative_tolerance"),
-    "budgets": ("target",),
-    "target": ("budgets",),
+    **dict.fromkeys(_AIMS, _AIMS),
 }
 # Choosing another plugin keeps only the keys that are not the old one's options.
 _KEEPS = {
@@ -62,7 +68,7 @@ def read_study(path: Path, overrides: Mapping[str, Any]) -> StudyFile:
     for key, value in given.items():
         if isinstance(value, Plugin):
             raise InputError(f"the override {key} is an object", "Give its name, or use the object on study.system.")
-    if "scenarios" in given:
+    if given.get("scenarios") is not None and str(given["scenarios"]) != SINGLE_OUTAGES:
         given["scenarios"] = str(Path(given["scenarios"]).absolute())
     tables = {name: getattr(study, name).model_dump(exclude_unset=True) for name, _ in OVERRIDES.values()}
     for flag, value in given.items():

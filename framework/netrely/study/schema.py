@@ -4,7 +4,7 @@ import typing
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictStr, model_validator
 
 from netrely import limits
 from netrely.support.options import Count, Fraction, NonNegative, Positive, Seed
@@ -81,7 +81,7 @@ class SamplingTable(Open):
     relative_tolerance: Annotated[Positive, Field(lt=1)] | None = None
     """Stop once the half-width is this share of the risk. A `tolerance` such as "5%" means the same."""
     file: str | None = None
-    """A scenario file, in place of sampling."""
+    """A scenario file, in place of sampling; or "n-1" for the intact network and each single outage."""
 
     @model_validator(mode="before")
     @classmethod
@@ -123,21 +123,41 @@ class OptionTable(Open):
     select: Select
 
 
+class LimitTable(Closed):
+    """A cap on the sum of amount times `per_unit` over all purchases on the selected components."""
+
+    at_most: NonNegative
+    select: Select = {}
+    per_unit: NonNegative | StrictStr = 1.0
+    """A number, or the attribute that holds each component's own."""
+
+
 class DesignTable(Closed):
     """The design problem."""
 
     budgets: list[NonNegative] | BudgetRange | None = None
     target: Fraction | None = None
     """In place of budgets: the reliability to reach as cheaply as possible."""
+    max_risk: NonNegative | None = None
+    """In place of budgets: the most risk to allow, as cheaply as possible."""
+    risk_cost: NonNegative | None = None
+    """In place of budgets: the cost of a unit of risk. The sum of both costs is minimised."""
+    objective: Named = "unreliability"
+    """What the risk is. One over a profile takes that of [measure], unless it has its own."""
     method: Named = "search"
     gap: Fraction | None = None
-    """How far below the bound, in reliability, a design may stop."""
+    """How far above its bound the risk may stop."""
+    relative_gap: Annotated[Fraction, Field(lt=1)] | None = None
+    """Or by what share of itself. By default 0.01 on a distribution too large to list, and otherwise 0."""
     time_limit: Positive | None = None
     """Seconds for each budget."""
     validation_samples: Annotated[Count, Field(le=limits.SAMPLES)] = 100_000
     validation_evaluator: Named | None = None
     """The evaluator for the fresh scenarios, such as dc-flow; by default that of [measure]."""
+    validation_measure: Named | None = None
+    """A further measure of each design, such as chronological. It takes the options of [measure] that it has."""
     option: list[OptionTable] = []
+    limit: list[LimitTable] = []
 
 
 class StudyFile(Closed):

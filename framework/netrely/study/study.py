@@ -6,29 +6,33 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from netrely.api.designing import design
+from netrely.api.designing import PROFILE_UNUSED, design
 from netrely.api.measuring import measure, sample
 from netrely.api.networks import inspect
-from netrely.api.settings import DEFAULT_SOLVER, resolve
+from netrely.api.settings import DEFAULT_SOLVER, SINGLE_OUTAGES, given_scenarios, resolve
+from netrely.api.validating import for_designs
 from netrely.estimation.sampling import FixedScenarios
 from netrely.model.scenarios import Scenarios
 from netrely.model.system import System
+from netrely.planning.constraints import Limit
+from netrely.planning.designed import as_designed
 from netrely.planning.method import DesignMethod
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.measure import Measure
+from netrely.protocols.objective import Objective
+from netrely.protocols.profiles import ProfileOptions
 from netrely.protocols.sampling import Sampling
 from netrely.protocols.space import DesignSpace
 from netrely.registry import registry
-from netrely.results.base import Result, load_result
-from netrely.results.design import DesignResult
+from netrely.results.base import Result
+from netrely.results.design import Design, DesignResult
 from netrely.results.reliability import Inspection
 from netrely.solving.solver import Solver
 from netrely.study.reading import OVERRIDES, create, read_study
-from netrely.study.schema import BudgetRange
+from netrely.study.schema import BudgetRange, Named
 from netrely.study.systems import build_system
-from netrely.support.errors import InputError, located
+from netrely.support.errors import InputError, listing, located
 from netrely.support.files import digests
-from netrely.tables import read_scenarios
 
 R = TypeVar("R", bound=Result)
 
@@ -36,9 +40,12 @@ R = TypeVar("R", bound=Result)
 class Study:
     """A study file, read and checked.
 
-    `overrides` replace its settings as the command line's flags do: `sampling`, `samples`, `seed`, `tolerance`,
-    `scenarios`, `measure`, `evaluator`, `solver`, `method`, `budgets`, `target`, `gap`, `time_limit`,
-    `validation_samples` and `validation_evaluator`. `measure` and `design` take `workers`, `scheduler` and `progress`.
+    Args:
+        path: The study file.
+        overrides: They replace its settings as the command line's flags do, under the flags' names: `samples`,
+            `evaluator`, `solver`, `objective`, `budgets`, `max_risk` and so on.
+
+    `measure` and `design` take `workers`, `scheduler` and `progress`.
     """
 
     def __init__(self, path: str | Path, **overrides: Any) -> None:
@@ -71,18 +78,45 @@ class Study:
                 spaces.append(create(DesignSpace, option.space, option, self._folder, select=option.select))
         return spaces
 
+    @property
+    def limits(self) -> list[Limit]:
+        """The side constraints of `[[design.limit]]`."""
+        return [Limit(**dict(limit)) for limit in self._file.design.limit]
+
+    @property
+    def nothing_bought(self) -> Design:
+        """The design that leaves every candidate unbuilt: the base network."""
+        network = self.system.network
+        with located(self._path):
+            offers = [
+                offer for space in self.spaces for offer in space.decisions(network, network.select(space.select))
+            ]
+        return Design(unbuilt=tuple({offer.component: None for offer in offers if offer.change == "build"}))
+
     def inspect(self) -> Inspection:
         """What was read and assumed, and whether the intact network works."""
-        return self._run(inspect)
+        return self._noted(self._run(inspect), self._candidate_notices())
 
-    def measure(self, **execution: Any) -> Any:
-        """The result of the study's measure."""
+    def measure(self, *, design: Design | None = None, **execution: Any) -> Any:
+        """The result of the study's measure: with every candidate in service, or with a `design` in place."""
         _refuse_overrides(execution, "measure", "sampling", "scenarios", "evaluator", "solver", "time_limit")
-        result = self._run(measure, measure=self._measure, sampling=self._sampling, **execution)
-        if self._time_limit and not hasattr(self._sampling, "time_limit"):
-            notice = "The time limit has no effect on this sampling method: set `samples` or `tolerance`."
-            return result.model_copy(update={"notices": (*result.notices, notice)})
-        return result
+        system, chosen, sampling, notices = self.system, self._measure, self._sampling, []
+        if design is None:
+            notices += self._candidate_notices()
+        else:
+            with located(self._path):
+                whole = design.model_copy(update={"unbuilt": ()}).apply(system)
+                system, chosen = design.apply(system), for_designs(chosen, whole.network)
+            if isinstance(sampling, FixedScenarios):
+                sampling = FixedScenarios(
+                    scenarios=as_designed(sampling.scenarios, self.system, design), seed=self.seed
+                )
+            notices.append(
+                f"This is the network with a design in place: {listing(design.purchases()) or 'nothing bought'}."
+            )
+        if self._time_limit and not sampling.takes_time_limit:
+            notices.append("The time limit has no effect on this sampling method: set `samples` or `tolerance`.")
+        return self._noted(self._run(measure, system, measure=chosen, sampling=sampling, **execution), notices)
 
     def sample(self) -> Scenarios:
         """The study's scenarios."""
@@ -97,7 +131,7 @@ class Study:
         **execution: Any,
     ) -> DesignResult:
         """The study's frontier, or its cheapest design for a target. With `output`, it saves and resumes."""
-        _refuse_overrides(execution, *(OVERRIDES.keys() - {"samples", "seed", "gap", "time_limit"}))
+        _refuse_overrides(execution, *(OVERRIDES.keys() - {"samples", "seed", "gap", "relative_gap", "time_limit"}))
         table = self._file.design
         with located(self._path), located("[design]"):
             if not table.option:
@@ -106,27 +140,66 @@ class Study:
         budgets = table.budgets
         if isinstance(budgets, BudgetRange):
             budgets = np.linspace(budgets.start, budgets.stop, budgets.count).tolist()
-        result = self._run(
-            design,
-            spaces=self.spaces,
-            budgets=budgets,
-            target=table.target,
-            method=resolve(DesignMethod, method, gap=table.gap, time_limit=table.time_limit),
-            sampling=self._sampling,
-            validation_samples=table.validation_samples,
-            validation_evaluator=table.validation_evaluator,
-            output=output,
-            on_point=lambda result: on_point and on_point(self._labelled(result)),
-            **execution,
-        )
-        if output is not None:
-            self._labelled(load_result(output)).save(output)
-        return result
-
-    def _run(self, verb: Callable[..., R], **arguments: Any) -> R:
+        with located(self._path), located("[design]"):
+            objective = self._with_measures_options(Objective, table.objective)
+            further = table.validation_measure and self._with_measures_options(Measure, table.validation_measure)
+        unused = getattr(self._measure, "profile", None) is not None and not isinstance(objective, ProfileOptions)
+        named = self._file.sampling.model_fields_set - {"seed"}
         with located(self._path):
-            solver = self._solver if self._file.solver.model_fields_set else None
-            return self._labelled(verb(self.system, evaluator=self._evaluator, solver=solver, **arguments))
+            return design(
+                self.system,
+                self.spaces,
+                budgets,
+                **table.model_dump(
+                    include={"target", "max_risk", "risk_cost", "validation_samples", "validation_evaluator"}
+                ),
+                objective=objective,
+                limits=self.limits,
+                method=resolve(
+                    DesignMethod, method, gap=table.gap, relative_gap=table.relative_gap, time_limit=table.time_limit
+                ),
+                **({"sampling": self._sampling} if named else {"seed": self.seed}) | execution,
+                evaluator=self._evaluator,
+                solver=self._named_solver,
+                validation_measure=further,
+                output=output,
+                on_point=on_point,
+                _finish=lambda result: self._noted(self._labelled(result), [PROFILE_UNUSED] * unused),
+            )
+
+    @property
+    def _named_solver(self) -> Solver | None:
+        return self._solver if self._file.solver.model_fields_set else None
+
+    def _with_measures_options(self, kind: type[Any], named: Named) -> Any:
+        """The plugin with those options of [measure] that it has, unless it names a profile of its own."""
+        own = {"name": named} if isinstance(named, str) else named
+        cls = registry().find(kind, own["name"]) if isinstance(own.get("name"), str) else kind
+        shared = {key: value for key, value in self._file.measure.rest.items() if key in cls.model_fields}
+        if "profile" in own:
+            shared = {key: value for key, value in shared.items() if key == "power_unit"}
+        with located("objective" if kind is Objective else "validation_measure"):
+            return registry().create(kind, shared | own, self._folder)
+
+    def _candidate_notices(self) -> list[str]:
+        try:
+            candidates = self.nothing_bought.unbuilt
+        except InputError:  # a fault in what can be bought is no reason not to measure
+            return []
+        notice = (
+            f"The {len(candidates):,} candidates count as built and in service here: {listing(candidates, 4)}. "
+            "For the network without them, measure with --design none; for a saved design, with --design DIR."
+        )
+        return [notice] if candidates else []
+
+    @staticmethod
+    def _noted(result: R, notices: list[str]) -> R:
+        return result.model_copy(update={"notices": tuple(dict.fromkeys([*notices, *result.notices]))})
+
+    def _run(self, verb: Callable[..., R], system: System | None = None, **arguments: Any) -> R:
+        with located(self._path):
+            result = verb(system or self.system, evaluator=self._evaluator, solver=self._named_solver, **arguments)
+            return self._labelled(result)
 
     def _labelled(self, result: R) -> R:
         """The result with the study's title, and the hashes of its own files."""
@@ -143,10 +216,11 @@ class Study:
         given = {key: getattr(table, key) for key in table.model_fields_set - {"method", "file", *table.rest}}
         if table.file is None:
             method = create(Sampling, table.method, table, self._folder, **given)
-            return resolve(Sampling, method, time_limit=self._time_limit if hasattr(method, "time_limit") else None)
+            return resolve(Sampling, method, time_limit=self._time_limit if method.takes_time_limit else None)
         if table.method != "monte-carlo" or table.rest:
             raise InputError("a scenario file leaves nothing for a method to do", "Keep the file, or the method.")
-        return FixedScenarios(scenarios=read_scenarios(self._folder / table.file, self.system), seed=table.seed)
+        source = table.file if table.file == SINGLE_OUTAGES else self._folder / table.file
+        return FixedScenarios(scenarios=given_scenarios(source, self.system), seed=table.seed)
 
 
 def _refuse_overrides(execution: dict[str, Any], *names: str) -> None:

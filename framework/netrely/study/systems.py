@@ -1,5 +1,6 @@
 """From a study's tables to its network and system."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,8 +13,9 @@ from netrely.model.system import System
 from netrely.registry import registry
 from netrely.study.reading import create
 from netrely.study.schema import FailureTable, NetworkTable, SetTable, StudyFile
-from netrely.support.errors import InputError, located
-from netrely.tables import failures_from_table, network_from_tables, with_table
+from netrely.support.errors import InputError, listing, located
+from netrely.tables import network_from_tables, with_table
+from netrely.tables.failures import FailureRows
 
 
 def build_system(study: StudyFile, folder: Path) -> System:
@@ -21,9 +23,7 @@ def build_system(study: StudyFile, folder: Path) -> System:
     with located("logic"):
         logic = registry().create(Logic, study.logic, folder)
     system = System(network, horizon=study.horizon, logic=logic)
-    for number, rule in enumerate(study.failure, start=1):
-        with located(f"[[failure]] {number}"):
-            system = _with_rule(system, rule, folder)
+    system = _with_rules(system, study.failure, folder)
     causes = []
     for number, cause in enumerate(study.common_cause, start=1):
         with located(f"[[common_cause]] {number}"):
@@ -57,17 +57,46 @@ def _with_change(network: Network, change: SetTable, folder: Path) -> Network:
     return network.with_values(change.select, **change.rest)
 
 
-def _with_rule(system: System, rule: FailureTable, folder: Path) -> System:
-    if rule.table is None:
-        model = create(FailureModel, rule.model, rule, folder)
-        if rule.select is None:
-            raise InputError("'select' is missing", "Add a `select` (`{}` matches every component), or a `table`.")
-        return system.with_failure(model, rule.select, per=rule.per)
-    cls = registry().find(FailureModel, rule.model)
-    models = failures_from_table(folder / rule.table, cls, system.network, defaults=rule.rest, per=rule.per)
-    network, chosen = system.network, {component.id for component in system.network.select(rule.select)}
-    kept = {name: model for name, model in models.items() if name in chosen}
-    if models and not kept:
+def _with_rules(system: System, rules: Sequence[FailureTable], folder: Path) -> System:
+    tables: list[tuple[str, str, FailureRows]] = []
+    for number, rule in enumerate(rules, start=1):
+        with located(place := f"[[failure]] {number}"):
+            if rule.table is None:
+                model = create(FailureModel, rule.model, rule, folder)
+                if rule.select is None:
+                    remedy = "Add a `select` (`{}` matches every component), or a `table`."
+                    raise InputError("'select' is missing", remedy)
+                system = system.with_failure(model, rule.select, per=rule.per)
+            else:
+                rows = _rows_of(rule, rule.table, system.network, folder)
+                network = system.network.annotated(notices=rows.models.notices)
+                system = replace(system, network=network, failures={**system.failures, **rows.models})
+                tables.append((place, rule.table, rows))
+    if len(units := {rows.time_unit: table for _, table, rows in tables if rows.time_unit}) > 1:
+        problem = f"the horizon has one unit, but {listing(f'{table} is in {unit}s' for unit, table in units.items())}"
+        raise InputError(problem, "Convert the tables' lifetimes to the horizon's unit.", "[[failure]]")
+    for place, table, rows in tables:
+        for name in (name for name in rows.unread if name not in system.failures):
+            with located(place):
+                raise rows.unread[name]
+        read = {name for _, other, others in tables if other == table for name in others.models}
+        if unread := [name for name in rows.unread if name not in read]:
+            notice = f"{table}: the figures of {listing(unread)} are for another model, so other rules hold for them."
+            system = replace(system, network=system.network.annotated(notices=[notice]))
+    return system
+
+
+def _rows_of(rule: FailureTable, table: str, network: Network, folder: Path) -> FailureRows:
+    """The rows of a rule's table that its select matches."""
+    cls, defaults = registry().find(FailureModel, rule.model), dict(rule.rest)
+    for key in defaults.keys() & {"up", "down"}:
+        with located(key):
+            defaults[key] = registry().create(FailureModel, defaults[key], folder)
+    rows = FailureRows(folder / table, cls, network, defaults, rule.per)
+    chosen = {component.id for component in network.select(rule.select)}
+    if rows.models and chosen.isdisjoint(rows.models):
         raise InputError("the select matches no component that has figures in the table", "Widen it, or remove it.")
-    network = network.annotated(notices=models.notices) if models.notices else network
-    return replace(system, network=network, failures={**system.failures, **kept})
+    for name in rows.models.keys() - chosen:
+        del rows.models[name]
+    rows.unread = {name: error for name, error in rows.unread.items() if name in chosen}
+    return rows

@@ -11,8 +11,9 @@ from netrely.flow.maxflow import MaxFlow
 from netrely.model.components import Component, Edge
 from netrely.model.network import Network
 from netrely.model.scenarios import Scenarios
+from netrely.planning.goal import affordable
 from netrely.planning.method import DesignMethod, Proposal
-from netrely.planning.problem import DesignProblem, affordable
+from netrely.planning.problem import DesignProblem
 from netrely.protocols.space import Decision, DesignSpace
 from netrely.solving.checked import solve
 from netrely.solving.program import ProgramBuilder

@@ -1,5 +1,6 @@
 """Design methods."""
 
-from netrely.plugin import Cuts, Extensive, Relaxation, Search
+from netrely_plugins.methods.paper import Extensive, Relaxation
+from netrely_plugins.methods.search import Cuts, Search
 
 __all__ = ["Cuts", "Extensive", "Relaxation", "Search"]

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from netrely.plugin import Arrays, Floats, Judge, Scenarios
+from netrely.plugin.sampling import causes_by_component
 from netrely_plugins.sampling.bounds import Check
-from netrely_plugins.sampling.structure import causes_by_component, flow_requirement, required_demand
+from netrely_plugins.sampling.structure import flow_requirement, required_demand
 
 _MOST_VISITS = 5_000_000
 
@@ -127,7 +128,7 @@ def connectivity_graph(judge: Judge, probabilities: Floats, check: Check) -> Con
     ):
         return None
     probabilities = np.where(events.share > 0, 0, probabilities)
-    chances, causes = probabilities.tolist(), causes_by_component(judge, probabilities)
+    chances, causes = probabilities.tolist(), causes_by_component(judge.system, probabilities)
     elements = [Element(1 - chance, chance, shared) for chance, shared in zip(chances, causes, strict=False)]
     graph = ConnectivityGraph(
         {node: Vertex(elements[node], bool(arrays.supply[node]), bool(demand[node])) for node in range(len(demand))},

@@ -10,8 +10,8 @@ from contextlib import suppress
 import numpy as np
 
 from netrely.plugin import Floats, Ints
+from netrely.plugin.sampling import Boxes, Levels
 from netrely_plugins.sampling.bounds import Bounds, Budget, OutOfTimeError
-from netrely_plugins.sampling.boxes import Boxes, Levels
 from netrely_plugins.sampling.structure import Structure
 
 _BATCH_CELLS = 2**18
@@ -25,7 +25,7 @@ class Decomposition:
     """Holds about `memory` bytes. Past that, the least likely boxes are set aside as undecided for good."""
 
     def __init__(self, structure: Structure, memory: float) -> None:
-        self.structure, self.levels = structure, Levels(structure)
+        self.structure, self.levels = structure, Levels(structure.sizes, structure.probabilities)
         groups = len(structure.sizes)
         self._most_boxes = max(int(memory / 2 / _BYTES_A_BOX), 1)
         self._most_splits = int(memory / 3 / (3 * groups + 1)) + 1

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from netrely.plugin import Estimate, Floats, Ints, Schedule, Streams, Tally
+from netrely.plugin.sampling import Boxes, Levels
 from netrely_plugins.sampling.bounds import Bounds
-from netrely_plugins.sampling.boxes import Boxes, Levels
 from netrely_plugins.sampling.decomposition import Decomposition
 from netrely_plugins.sampling.structure import Structure
 

@@ -1,5 +1,5 @@
 """Design spaces: what can be bought."""
 
-from netrely_plugins.spaces.investments import Build, Capacity, Minimum
+from netrely_plugins.spaces.investments import Build, Capacity, Harden, Minimum, Redundancy
 
-__all__ = ["Build", "Capacity", "Minimum"]
+__all__ = ["Build", "Capacity", "Harden", "Minimum", "Redundancy"]

@@ -1,13 +1,23 @@
-"""Adding capacity, building components and lowering minimums."""
+"""Adding capacity, building, hardening and copying components, and lowering minimums."""
 
 import math
 from collections.abc import Iterator, Sequence
-from numbers import Real
 from typing import Annotated
 
 from pydantic import Field, StrictStr
 
-from netrely.plugin import Component, Decision, DesignSpace, Edge, InputError, Network, NonNegative, Positive, suggest
+from netrely.plugin import (
+    Component,
+    Count,
+    Decision,
+    DesignSpace,
+    Edge,
+    Fraction,
+    InputError,
+    Network,
+    NonNegative,
+    Positive,
+)
 
 Amount = NonNegative | StrictStr
 """A number, or the name of the attribute that holds each component's own."""
@@ -29,9 +39,9 @@ class Capacity(DesignSpace):
         if not carriers:
             raise InputError("the select matches no edge and no source", "Select edges, or nodes with a supply.")
         for component in carriers:
-            step = None if self.step is None else _amount(component, self.step)
-            limit = _amount(component, self.max_added, finite=False)
-            yield Decision(component.id, "add", _amount(component, self.unit_cost), limit, step)
+            step = None if self.step is None else component.amount(self.step)
+            limit = component.amount(self.max_added, finite=False)
+            yield Decision(component.id, "add", component.amount(self.unit_cost), limit, step)
 
 
 class Build(DesignSpace):
@@ -41,7 +51,7 @@ class Build(DesignSpace):
 
     def decisions(self, network: Network, selected: Sequence[Component]) -> Iterator[Decision]:
         for component in selected:
-            yield Decision(component.id, "build", _amount(component, self.cost))
+            yield Decision(component.id, "build", component.amount(self.cost))
 
 
 class Minimum(DesignSpace):
@@ -54,20 +64,35 @@ class Minimum(DesignSpace):
         if not bounded:
             raise InputError("no selected component has a min_flow or min_supply", "Select those that have one.")
         for component in bounded:
-            yield Decision(component.id, "lower", _amount(component, self.unit_cost))
+            yield Decision(component.id, "lower", component.amount(self.unit_cost))
 
 
-def _amount(component: Component, given: float | str, finite: bool = True) -> float:
-    value = component.get(given) if isinstance(given, str) else given
-    place = f"{component.type} {component.id!r}"
-    if value is None:
-        hint = suggest(str(given), component.attributes) if component.attributes else ""
-        raise InputError(f"it has no attribute {given!r}", f"Give it one, or narrow the select. {hint}".strip(), place)
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not float(value) >= 0
-        or (finite and value == math.inf)
-    ):
-        raise InputError(f"{given} is {value!r}", "Give a finite number of 0 or more.", place)
-    return float(value)
+class Harden(DesignSpace):
+    """Multiply each selected component's own probability of failure by `factor`, at its `cost`.
+
+    Common causes are not touched. Several such spaces for one component are tiers, of which one at most is bought.
+
+    >>> pumps = {"kind": "pump"}
+    >>> tiers = [Harden(select=pumps, factor=0.5, cost=10), Harden(select=pumps, factor=0.1, cost=35)]
+    """
+
+    factor: Fraction | StrictStr
+    cost: Amount
+
+    def decisions(self, network: Network, selected: Sequence[Component]) -> Iterator[Decision]:
+        for component in selected:
+            yield Decision(component.id, "harden", component.amount(self.cost), factor=component.amount(self.factor))
+
+
+class Redundancy(DesignSpace):
+    """Add up to `max_copies` copies in parallel with each selected component, each at its `cost`.
+
+    A copy is the component as designed. It fails on its own, and shares the original's common causes.
+    """
+
+    cost: Amount
+    max_copies: Count | StrictStr = 1
+
+    def decisions(self, network: Network, selected: Sequence[Component]) -> Iterator[Decision]:
+        for component in selected:
+            yield Decision(component.id, "copy", component.amount(self.cost), component.amount(self.max_copies))

@@ -29,6 +29,8 @@ class Circuit:
     shift: Floats
     angle_bounds: Floats
     """The least and the most flow that each edge's `min_angle` and `max_angle` allow."""
+    free: Bools
+    """The edges with no reactance, whose flow can be set at will."""
     notices: tuple[str, ...]
 
     @classmethod
@@ -45,18 +47,13 @@ class Circuit:
         # Nothing but the demand or supply at its far end decides the flow along a spur.
         degree = np.bincount(np.concatenate([arrays.tail, arrays.head]))
         spur = (degree[arrays.tail] == 1) | (degree[arrays.head] == 1)
-        free = [edges[number].id for number in np.flatnonzero((reactance == 0) & ~spur)]
+        free = (reactance == 0) & ~spur
+        names = [edges[number].id for number in np.flatnonzero(free)]
         notice = (
-            f"With no reactance, these edges carry any flow within their capacity ({len(free):,}): {listing(free)}."
+            f"With no reactance, these edges carry any flow within their capacity ({len(names):,}): {listing(names)}."
         )
-        return cls(
-            arrays,
-            unit,
-            reactance / typical,
-            shift / typical / unit,
-            _angle_bounds(edges, reactance, shift) / unit,
-            (notice,) if free else (),
-        )
+        bounds = _angle_bounds(edges, reactance, shift) / unit
+        return cls(arrays, unit, reactance / typical, shift / typical / unit, bounds, free, (notice,) if names else ())
 
     @cached_property
     def has_shifts(self) -> bool:

@@ -28,7 +28,8 @@ from netrely.plugin import (
 from netrely.plugin.evaluators import derated
 from netrely_plugins.evaluators.dc.circuit import NEGLIGIBLE, Circuit
 from netrely_plugins.evaluators.dc.fairness import Fairness
-from netrely_plugins.evaluators.dc.programs import Acceptable, Case, Delivery, MostServed, Setting
+from netrely_plugins.evaluators.dc.laws import VoltageLaw
+from netrely_plugins.evaluators.dc.programs import Case, Delivery, Feasibility, MostServed, Setting
 
 if TYPE_CHECKING:
     from netrely_plugins.evaluators.dc.screen import Screen
@@ -70,6 +71,10 @@ class DcFlowJudge(Judge):
     @property
     def notices(self) -> tuple[str, ...]:
         return self._circuit.notices
+
+    @property
+    def laws(self) -> VoltageLaw:
+        return VoltageLaw(self._circuit)
 
     def assess(self, scenarios: Scenarios) -> Verdicts:
         distinct, inverse = scenarios.distinct()
@@ -156,7 +161,7 @@ class DcFlowJudge(Judge):
         carried = self._screened(scenarios, served, arrays.supply, minimums=True)
         works = logic.accepts(sinks, shares) & (carried | ((shortfall == 0) & (not arrays.has_lower_bounds)))
         if not works.all():
-            program = Acceptable(self._setting)
+            program = Feasibility(self._setting)
             # Only a phase shifter can black an island out.
             lights = MostServed(self._setting) if self._circuit.has_shifts else None
             for row, case in self._cases(scenarios, ~works, arrays.demand, arrays.supply):

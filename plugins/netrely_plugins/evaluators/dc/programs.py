@@ -150,7 +150,7 @@ class MostServed(PowerFlowProgram):
     def deliver(self, case: Case) -> Delivery:
         self.pose(case)
         if (found := self.solve()) is None:
-            self.pose(case := self._darkened(case))
+            self.pose(case := self._without_infeasible_islands(case))
             if (found := self.solve()) is None:
                 raise self.undecided("it finds no flow, although there is one")
         point, duals = found[0], found[1].duals
@@ -158,7 +158,7 @@ class MostServed(PowerFlowProgram):
         price[case.down[: len(price)]] = np.inf
         return Delivery(case, point[self.served], price, point, found[1].reduced_costs)
 
-    def _darkened(self, case: Case) -> Case:
+    def _without_infeasible_islands(self, case: Case) -> Case:
         """The case without the islands in which a phase shifter overloads a line whatever the dispatch."""
         shares, nodes = case.shares.copy(), len(case.demand)
         for island in self.setting.circuit.islands(case.down):
@@ -170,7 +170,7 @@ class MostServed(PowerFlowProgram):
         return Case(shares, case.demand, case.supply)
 
 
-class Acceptable(PowerFlowProgram):
+class Feasibility(PowerFlowProgram):
     """Looks for a flow within all bounds that serves sinks which the logic accepts, at the network's own demands."""
 
     def __init__(self, setting: Setting) -> None:

@@ -4,19 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netrely.plugin import Bools, Floats, Ints
-from netrely_plugins.sampling.structure import Structure
+from netrely.support.types import Bools, Floats, Ints
 
 
 class Levels:
     """The distribution of each group's level, its number of failures. Arrays of levels have a column for each group."""
 
-    def __init__(self, structure: Structure) -> None:
-        self.sizes = structure.sizes
+    def __init__(self, sizes: Ints, probabilities: Floats) -> None:
+        self.sizes = sizes
         self.first = np.cumsum(self.sizes) - self.sizes
         self._group = np.repeat(np.arange(len(self.sizes)), self.sizes)
         self._rank = (np.arange(len(self._group)) - self.first[self._group]).astype(np.uint8)
-        chances = structure.probabilities.tolist()
+        chances = probabilities.tolist()
         tables = [_ranges(chances[first : first + size]) for first, size in zip(self.first, self.sizes, strict=True)]
         self._table = np.array([value for table in tables for value in table])
         self._stride = (self.sizes + 1).astype(np.int32)

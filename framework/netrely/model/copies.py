@@ -1,0 +1,43 @@
+"""Copies of components, in parallel with their originals."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from netrely.model.components import Edge, Node
+from netrely.model.network import Network
+from netrely.support.errors import InputError
+
+
+def copy_ids(name: str, count: int) -> list[str]:
+    return [f"{name} (copy {number})" for number in range(1, count + 1)]
+
+
+def with_copies(network: Network, copies: Mapping[str, int]) -> Network:
+    """The network with so many copies of each of these components.
+
+    A node's copies have no demand. They share its edges, whose capacities and failures stay as they are: each edge then
+    ends at a terminal, which is joined without limit to the node and to each copy.
+    """
+    copied = {name: copy_ids(network[name].id, count) for name, count in copies.items() if count > 0}
+    if not copied:
+        return network
+    nodes, edges = list(network.nodes), []
+    for node in network.nodes:
+        nodes += [replace(node, id=name, demand=0.0) for name in copied.get(node.id, ())]
+    for edge in network.edges:
+        ends = {"source": edge.source, "target": edge.target}
+        for side, end in ends.items():
+            if end in copied:
+                if edge.min_flow:
+                    problem = f"{end!r} cannot be copied, since its edge {edge.id!r} has a min_flow"
+                    raise InputError(problem, "Copy the edge instead, or put the minimum elsewhere.")
+                ends[side] = terminal = f"{edge.id} ({side} terminal)"
+                nodes.append(Node(terminal, kind="terminal"))
+                edges += [Edge(terminal, name, kind="terminal") for name in (end, *copied[end])]
+        moved = (
+            edge
+            if not copied.keys() & {edge.source, edge.target}
+            else replace(edge, source=ends["source"], target=ends["target"])
+        )
+        edges += [moved, *(replace(moved, id=name) for name in copied.get(edge.id, ()))]
+    return replace(network, nodes=tuple(nodes), edges=tuple(edges))

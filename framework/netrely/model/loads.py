@@ -1,0 +1,179 @@
+"""The loads of a profile that a risk depends on, and a search for those at which a scenario is short.
+
+The loads lie in a tree of ever smaller boxes. In the transport model more demand or less supply never helps, so a box
+whose hardest corner is served needs no further look. Its minimum cuts are also nested as the load grows: where the
+easiest and the hardest corner have the same one, the shortfall is linear over the box, and its mean load will do.
+Other models only promise that the loads which can be served form a convex set, so every corner must be served.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from netrely.model.arrays import Arrays
+from netrely.model.profile import Profile
+from netrely.model.scenarios import Scenarios
+from netrely.support.interrupts import check_interrupt
+from netrely.support.types import Bools, Floats, Ints
+
+_CELLS = 2**20
+_MOST_CORNER_COLUMNS = 4
+
+Shortfalls = Callable[[Scenarios, Floats, Floats], tuple[Floats, Bools]]
+"""Given scenarios with rows of demands and of supplies: each one's shortfall, and the nodes that are short."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shortages:
+    """Scenario `scenario[i]` is short by `shortfall[i]` at the load `factors[i]`, which stands for `weight[i]`."""
+
+    scenario: Ints
+    factors: Floats
+    weight: Floats
+    shortfall: Floats
+    period: Ints
+    """The period of the load, or of the first one where it stands for several."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Tree:
+    """Box `i` has the halves `halves[i]`, or -1 if it holds just the load `first[i]`. Box 0 holds all."""
+
+    low: Floats
+    high: Floats
+    mean: Floats
+    weight: Floats
+    first: Ints
+    halves: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """Periods with their `weights`. A period has a loss if any of its loads has one.
+
+    Row `i` of `factors` is a load of the period `period[i]`, which never falls with `i`.
+    """
+
+    profile: Profile
+    factors: Floats
+    period: Ints
+    weights: Floats
+    _tree: _Tree
+
+    @classmethod
+    def by_step(cls, profile: Profile) -> Self:
+        """Each distinct row of a profile as a period, weighed by its hours."""
+        factors, counts = np.unique(profile.factors, axis=0, return_counts=True)
+        return cls._of(profile, factors, np.arange(len(factors)), counts.astype(float) * profile.step)
+
+    @classmethod
+    def by_day(cls, profile: Profile) -> Self:
+        """Each block of 24 hours as a period of weight 1, with its distinct loads: just the peak if all scale alike."""
+        days = []
+        for day in np.split(profile.factors, profile.day_starts[1:]):
+            rows = np.unique(day, axis=0)
+            if profile.scales_all_sinks_alike:
+                rows = rows[-1:]
+            days.append(rows)
+        period = np.repeat(np.arange(len(days)), list(map(len, days)))
+        return cls._of(profile, np.vstack(days), period, np.ones(len(days)))
+
+    @classmethod
+    def _of(cls, profile: Profile, factors: Floats, period: Ints, weights: Floats) -> Self:
+        return cls(profile, factors, period, weights, _tree(factors, weights[period], profile.column_sizes))
+
+    def on(self, arrays: Arrays) -> Self:
+        """The same loads on a changed network, matched by the ids of its nodes."""
+        return replace(self, profile=self.profile.on(arrays))
+
+    @property
+    def hardest(self) -> Floats:
+        """The greatest demands together with the least supplies, as a row of factors."""
+        return self._corner(np.zeros(1, np.int64), True)[0]
+
+    def of_periods(self, periods: Ints) -> tuple[Ints, Floats]:
+        """For each load of each of these periods: the position of its period among them, and its factors."""
+        first, last = (np.searchsorted(self.period, periods, side) for side in ("left", "right"))
+        owner = np.repeat(np.arange(len(periods)), last - first)
+        return owner, self.factors[first[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)]
+
+    def shortages(
+        self, shortfalls: Shortfalls, scenarios: Scenarios, *, transport: bool, merge: Literal["weight", "mean"] | None
+    ) -> Iterator[Shortages]:
+        """The loads at which each scenario is short, in parts of bounded size, the first scenarios first.
+
+        In the `transport` model, `merge` lets one load stand for several of different periods: with their total weight,
+        and for `mean` also with their mean shortfall.
+        """
+        tree, step = self._tree, max(_CELLS // self.profile.arrays.node_count, 1)
+        merge = merge if transport and len(self.weights) == len(self.factors) else None
+        pending = [(np.arange(len(scenarios)), np.zeros(len(scenarios), np.int64))]
+
+        def judged(rows: Ints, factors: Floats) -> tuple[Floats, Bools]:
+            return shortfalls(scenarios.take(rows), *self.profile.amounts(factors))
+
+        while pending:
+            check_interrupt()
+            rows, boxes = pending.pop()
+            if len(rows) > step:
+                pending.append((rows[step:], boxes[step:]))
+                rows, boxes = rows[:step], boxes[:step]
+            shortfall, short = judged(rows, self._corner(boxes, True))
+            single = tree.halves[boxes, 0] < 0
+            settled, open_ = (shortfall > 0) & single, (shortfall > 0) & ~single
+            if not transport and (unsure := np.flatnonzero(~open_ & ~single)).size:
+                open_[unsure] = self._has_short_corner(judged, rows[unsure], boxes[unsure])
+            if merge and (wide := np.flatnonzero(open_)).size:
+                least, same = judged(rows[wide], self._corner(boxes[wide], False))
+                whole = wide[(least > 0) & ((same == short[wide]).all(axis=1) | (merge == "weight"))]
+                settled[whole], open_[whole] = True, False
+                if len(whole):
+                    shortfall[whole] = judged(rows[whole], tree.mean[boxes[whole]])[0]
+            if open_.any():
+                pending.append((np.repeat(rows[open_], 2), tree.halves[boxes[open_]].ravel()))
+            if settled.any():
+                found = boxes[settled]
+                period = self.period[tree.first[found]]
+                yield Shortages(rows[settled], tree.mean[found], tree.weight[found], shortfall[settled], period)
+
+    def _corner(self, boxes: Ints, hard: bool | Bools) -> Floats:
+        return np.where(self.profile.is_load == hard, self._tree.high[boxes], self._tree.low[boxes])
+
+    def _has_short_corner(
+        self, judged: Callable[[Ints, Floats], tuple[Floats, Bools]], rows: Ints, boxes: Ints
+    ) -> Bools:
+        """Whether a box may hold a load that is short, although its hardest corner is not. Less supply never helps."""
+        is_load, found = self.profile.is_load, np.zeros(len(rows), dtype=bool)
+        if is_load.sum() > _MOST_CORNER_COLUMNS:
+            return ~found
+        for choice in list(itertools.product([False, True], repeat=int(is_load.sum())))[:-1]:
+            hard = np.ones(len(is_load), dtype=bool)
+            hard[is_load] = choice
+            if not found.all():
+                found[~found] = judged(rows[~found], self._corner(boxes[~found], hard))[0] > 0
+        return found
+
+
+def _tree(factors: Floats, weights: Floats, sizes: Floats) -> _Tree:
+    """Halve each box across the column in which it spans the most power, a level of the tree at a time."""
+    order, start, stop = np.arange(len(factors)), np.zeros(1, np.int64), np.array([len(factors)])
+    levels: list[tuple[Floats, Floats, Floats, Floats, Ints, Ints]] = []
+    count = 0
+    while len(start):
+        box = np.repeat(np.arange(len(start)), stop - start)
+        first = np.searchsorted(box, np.arange(len(start)))
+        places = start[box] + np.arange(len(box)) - first[box]
+        rows = order[places]
+        low, high = (extreme.reduceat(factors[rows], first) for extreme in (np.minimum, np.maximum))
+        weight = np.add.reduceat(weights[rows], first)
+        mean = np.clip(np.add.reduceat(factors[rows] * weights[rows, None], first) / weight[:, None], low, high)
+        divided, count = stop - start > 1, count + len(start)
+        halves = np.where(divided[:, None], count + 2 * (np.cumsum(divided) - 1)[:, None] + [0, 1], -1)
+        levels.append((low, high, mean, weight, rows[first], halves))
+        order[places] = rows[np.lexsort((factors[rows, ((high - low) * sizes).argmax(axis=1)[box]], box))]
+        middle = (start + stop) // 2
+        start, stop = (np.column_stack(ends)[divided].ravel() for ends in ((start, middle), (middle, stop)))
+    return _Tree(*map(np.concatenate, zip(*levels, strict=True)))

@@ -1,0 +1,237 @@
+"""Cut-set inequalities: what a design must buy if a scenario is to be served.
+
+By the max-flow min-cut theorem, a scenario's shortfall is the most by which any set S of nodes is short:
+
+    shortfall(x) = max over S of  demand(S) - supply(S, x) - capacity into S (x).
+
+Each set so gives a linear lower bound on the shortfall, which is a Benders cut, and the flow kernel finds the sets. In
+a model with further laws, lower bounds or whole sinks, the transport model is a relaxation, and the cuts stay valid.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from netrely.flow.transport import Transport
+from netrely.model.arrays import SERVED_TOLERANCE
+from netrely.model.loads import Shortages
+from netrely.model.scenarios import Scenarios
+from netrely.planning.problem import DesignProblem
+from netrely.solving.checked import solve
+from netrely.solving.program import ProgramBuilder
+from netrely.support.errors import InputError
+from netrely.support.interrupts import check_interrupt
+from netrely.support.types import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from typing import Literal
+
+    from scipy.sparse import csr_array
+
+    from netrely.planning.cut_kernel import Effects, Inlets
+
+_CELLS = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class BendersCuts:
+    """Cut `i` is `matrix[i] @ x >= rhs[i]`, for scenario `owners[i]`. Equal rows have equal `hashes` if rounded."""
+
+    owners: Ints
+    matrix: csr_array
+    rhs: Floats
+    hashes: Ints
+
+
+class CutOracle:
+    """Finds the cuts that a point violates. The point may be fractional.
+
+    Args:
+        problem: One whose objective has a form.
+        margin: Where the logic lets some demand go short, the share of that to ask for all the same. Whole sinks
+            seldom add up to just what is allowed, so a margin leads to better designs, but its cuts prove nothing.
+
+    Attributes:
+        exact: Whether the cuts describe the problem wholly. If not, they relax it.
+    """
+
+    def __init__(self, problem: DesignProblem, margin: float = 0.0) -> None:
+        if problem.form is None:
+            raise InputError(f"{type(problem.objective).__name__} has no form that cuts can express", "Use search.")
+        self.variables, self._system, self._most = problem.variables, problem.system, problem.most_useful
+        self._loads, arrays = problem.form.loads, problem.system.network.arrays
+        self._demand, self._allowed = arrays.demand.copy(), 0.0
+        self._tolerance = 0.0 if problem.form.loss == "shortfall" else SERVED_TOLERANCE
+        self.exact = problem.judge.transport_model
+        if problem.seeks_reliability:
+            requirement = problem.system.logic.requirement(arrays.sinks)
+            self.exact &= requirement is not None and not arrays.has_lower_bounds
+            if requirement:
+                self._demand[arrays.sinks.nodes[~requirement.sinks]] = 0
+            share = requirement.share if requirement else _least_share(problem)
+            self._allowed = (1 - share) * (1 - margin) * float(self._demand.sum())
+
+    def at(self, x: Floats) -> Separation:
+        """The oracle at a point, where a fraction of a binary gives that fraction of the capacity."""
+        arrays, variables, nodes = self._system.network.arrays, self.variables, self._system.network.arrays.node_count
+        x = np.maximum(x[: len(variables)], 0)
+        present = np.append(x, 1.0)[variables.build]
+        present[nodes:] = np.min([present[nodes:], present[arrays.tail], present[arrays.head]], axis=0)
+        size = np.append(variables.size, np.zeros(len(variables) - len(variables.size) + 1))
+        added, most_added = (
+            np.append(values, 0.0)[variables.add] * size[variables.add] for values in (x, variables.upper)
+        )
+
+        def capacity(whole: Floats, own: slice, grows: Bools | bool = True) -> Floats:
+            finite, there = np.minimum(whole, self._most[own]), present[own]
+            return np.minimum(finite * there + added[own] * grows, (finite + most_added[own]) * there)
+
+        supply = capacity(arrays.supply, slice(nodes))
+        designed = replace(
+            arrays,
+            supply=np.where(present[:nodes] >= 1, np.maximum(arrays.supply, supply), supply),
+            capacity=capacity(arrays.capacity, slice(nodes, None)),
+            reverse_capacity=capacity(arrays.reverse_capacity, slice(nodes, None), ~arrays.directed),
+            demand=self._demand * (1 - self._tolerance),
+        )
+        amounts = {name: getattr(designed, name) for name in ("supply", "capacity", "reverse_capacity", "demand")}
+        if (variables.averts < 0).all():
+            return Separation(self, x, self._transport.changed(**amounts))
+        return Separation(self, x, Transport(designed, self._transport.causes, self._hardened_shares(x)))
+
+    def _hardened_shares(self, x: Floats) -> Floats:
+        """An event that is partly averted leaves its component that much more. A node passes flow or does not."""
+        events, nodes = self._system.events, self._system.network.arrays.node_count
+        averted = np.minimum(np.append(x, 0.0)[self.variables.averts], 1)
+        is_node = np.zeros(len(events), dtype=bool)
+        avertable = np.flatnonzero(self.variables.averts >= 0)
+        is_node[avertable] = events.component(avertable) < nodes
+        averted = np.where(is_node | (events.share > 0), averted >= 0.5, averted)
+        return (events.share + (1 - events.share) * averted)[events.component_count :]
+
+    @cached_property
+    def _transport(self) -> Transport:
+        return Transport.of(self._system)
+
+    @cached_property
+    def _inlets(self) -> Inlets:
+        from netrely.planning.cut_kernel import Inlets
+
+        arrays, variables, unit = self._system.network.arrays, self.variables, self.variables.flow
+        nodes, edges = np.arange(arrays.node_count), arrays.node_count + np.arange(arrays.edge_count)
+        both = ~arrays.directed
+        node = np.concatenate([nodes, arrays.head, arrays.tail[both]])
+        component = np.concatenate([nodes, edges, edges[both]])
+        origin = np.concatenate([np.full(len(nodes), -1), arrays.tail, arrays.head[both]])
+        capacity = np.concatenate([arrays.supply, arrays.capacity, arrays.reverse_capacity[both]]) / unit
+        order = np.flatnonzero((capacity > 0) | (variables.add[component] >= 0))
+        order = order[np.argsort(node[order], kind="stable")]
+        step = np.ones(len(variables))
+        step[: len(variables.size)] = variables.size * variables.whole[: len(variables.size)] / unit
+        profile, unscaled = self._loads and self._loads.profile, np.full(len(nodes), -1)
+        return Inlets(
+            first=np.searchsorted(node[order], np.arange(len(nodes) + 1)),
+            component=component[order],
+            origin=origin[order],
+            capacity=capacity[order],
+            demand=self._demand / unit,
+            demand_column=np.array(profile.demand_column if profile else unscaled, dtype=np.int64),
+            supply_column=np.array(profile.supply_column if profile else unscaled, dtype=np.int64),
+            add=variables.add.copy(),
+            build=variables.build.copy(),
+            step=step,
+            upper=variables.upper,
+        )
+
+    @cached_property
+    def _effects(self) -> Effects:
+        from netrely.planning.cut_kernel import Effects
+
+        events = self._system.events
+        return Effects(events.members.start, events.members.events, events.share, self.variables.averts)
+
+
+class Separation:
+    """The oracle at one point. Where the objective has loads, `factors` gives one for each scenario."""
+
+    def __init__(self, oracle: CutOracle, x: Floats, transport: Transport) -> None:
+        self._oracle, self._x, self.transport = oracle, x, transport
+        self._loads = oracle._loads and replace(
+            oracle._loads, profile=replace(oracle._loads.profile, arrays=transport.arrays)
+        )
+
+    def shortfall(self, scenarios: Scenarios, factors: Floats | None = None) -> Floats:
+        """How far each scenario is from being served, in the network's units."""
+        check_interrupt()
+        if factors is None:
+            return np.maximum(self.transport.shortfall(scenarios, tolerant=False) - self._oracle._allowed, 0)
+        return np.concatenate([np.zeros(0), *(part[1] for part in self._deliveries(scenarios, factors))])
+
+    def at_risk(self, scenarios: Scenarios) -> Bools:
+        """Whether each scenario may have a loss: whether it is short, at the hardest load if there are any."""
+        loads = self._loads
+        return self.shortfall(scenarios, np.tile(loads.hardest, (len(scenarios), 1)) if loads else None) > 0
+
+    def shortages(self, scenarios: Scenarios, merge: Literal["weight", "mean"] | None) -> Iterator[Shortages]:
+        """The loads at which the scenarios are short. See `Loads.shortages`."""
+        assert self._loads
+        return self._loads.shortages(self._shortfalls, scenarios, transport=True, merge=merge)
+
+    def cuts(self, scenarios: Scenarios, factors: Floats | None = None, *, rounded: bool) -> Iterator[BendersCuts]:
+        """Violated cuts, in parts of bounded size.
+
+        If `rounded`, a scenario that is not served has one or more, as strong as whole numbers make them. Otherwise it
+        has one, whose violation at any design is at most the shortfall in `Variables.flow`, and is that at this one.
+        """
+        from scipy.sparse import csr_array
+
+        from netrely.planning.cut_kernel import write_cuts
+
+        oracle, allowed = self._oracle, self._oracle._allowed / self._oracle.variables.flow
+        rows = np.ones((1, 1)) if factors is None else np.column_stack([factors, np.ones(len(factors))])
+        for owners, start, nodes in self._violated_sets(scenarios, factors, merged=allowed > 0 or not rounded):
+            check_interrupt()
+            damage = (self._x, scenarios.start, scenarios.events, rows)
+            cuts = write_cuts(oracle._inlets, oracle._effects, *damage, owners, start, nodes, allowed, rounded)
+            terms = (cuts.values[: cuts.start[-1]], cuts.columns[: cuts.start[-1]], cuts.start)
+            yield BendersCuts(cuts.owners, csr_array(terms, shape=(len(cuts.rhs), len(self._x))), cuts.rhs, cuts.hashes)
+
+    def _violated_sets(
+        self, scenarios: Scenarios, factors: Floats | None, merged: bool
+    ) -> Iterator[tuple[Ints, Ints, Ints]]:
+        if factors is None:
+            short = np.flatnonzero(self.shortfall(scenarios)) if self._oracle._allowed else np.arange(len(scenarios))
+            for found in self.transport.cuts(
+                scenarios.take(short) if self._oracle._allowed else scenarios, merged=merged
+            ):
+                yield short[found.owners], found.start, found.nodes
+            return
+        for rows, shortfall, short_nodes in self._deliveries(scenarios, factors):
+            sets = Scenarios.from_matrix(short_nodes[shortfall > 0])
+            yield rows[shortfall > 0], sets.start, sets.events
+
+    def _deliveries(self, scenarios: Scenarios, factors: Floats) -> Iterator[tuple[Ints, Floats, Bools]]:
+        assert self._loads
+        step = max(_CELLS // self.transport.arrays.node_count, 1)
+        for first in range(0, len(scenarios), step):
+            rows = np.arange(first, min(first + step, len(scenarios)))
+            yield rows, *self._shortfalls(scenarios.take(rows), *self._loads.profile.amounts(factors[rows]))
+
+    def _shortfalls(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> tuple[Floats, Bools]:
+        delivery = self.transport.deliver(scenarios, demand=demand, supply=supply)
+        return delivery.shortfall, delivery.short
+
+
+def _least_share(problem: DesignProblem) -> float:
+    """A lower bound on the share of total demand in any set of sinks that the logic accepts."""
+    sinks, builder, logic = problem.system.network.arrays.sinks, ProgramBuilder(), problem.system.logic
+    shares = sinks.demand / sinks.demand.sum()
+    served = builder.variables(len(sinks), upper=1, objective=shares * len(sinks))
+    logic.constrain(sinks, builder, served, int(builder.variables(1, lower=1, upper=1)[0]))
+    solution = solve(problem.solver, builder.build().relaxed())
+    return max((solution.objective or 0.0) / len(sinks) - 1e-9, 0.0) if solution.status == "optimal" else 0.0

@@ -1,0 +1,54 @@
+"""Judging one design in the scenarios of a system that holds them all."""
+
+from dataclasses import replace
+
+from netrely.model.failure import GivenProbability
+from netrely.model.scenarios import Scenarios
+from netrely.model.system import System
+from netrely.planning.superstructure import Superstructure
+from netrely.protocols.evaluator import Evaluator, Judge, bind
+from netrely.results.design import Design
+from netrely.solving.solver import Solver
+from netrely.support.errors import InputError
+
+
+class DesignedJudge:
+    """`judge` is the evaluator on a design. It takes the scenarios that `translated` gives."""
+
+    def __init__(self, structure: Superstructure, design: Design, evaluator: Evaluator, solver: Solver) -> None:
+        self._ids, self._averted = structure.system.event_ids, structure.averted(design)
+        changes = structure.without_hardening(design)
+        self.judge = bind_design(structure.system, changes, evaluator, solver)
+        system = self.judge.system
+        self._down = [system.event_number(name) for name in changes.unbuilt if name in system.network]
+
+    def translated(self, scenarios: Scenarios) -> Scenarios:
+        """The scenarios in the design's event numbers, less what it averts and the failures of what it lacks."""
+        ids = self.judge.system.event_ids
+        scenarios = replace(scenarios, event_ids=self._ids)
+        if self._averted:
+            scenarios = scenarios.forced(up=[event for event, name in enumerate(self._ids) if name in self._averted])
+        number = {name: event for event, name in enumerate(ids)}
+        scenarios = scenarios.renumbered(ids, lambda name: number.get(name, -1))
+        return scenarios.forced(down=self._down) if self._down else scenarios
+
+
+def as_designed(scenarios: Scenarios, system: System, design: Design) -> Scenarios:
+    """A system's scenarios as those of `design.apply(system)`: with the copies' failures, and less what is averted."""
+    structure = Superstructure(system, {name: [factor] for name, factor in design.hardened.items()}, design.copies)
+    ids = design.apply(system).event_ids
+    number = {name: event for event, name in enumerate(ids)}
+    return structure.adopted(scenarios).renumbered(ids, lambda name: number.get(name, -1))
+
+
+def bind_design(system: System, design: Design, evaluator: Evaluator, solver: Solver) -> Judge:
+    """The evaluator on a designed system."""
+    try:
+        return bind(evaluator, design.apply(system), solver)
+    except InputError:
+        if not design.unbuilt:
+            raise
+    # An evaluator may refuse what is left, as DC flow does a network with no line. What is always down is absent too.
+    whole = design.model_copy(update={"unbuilt": ()}).apply(system)
+    absent = dict.fromkeys(design.unbuilt, GivenProbability(value=1.0))
+    return bind(evaluator, replace(whole, failures={**whole.failures, **absent}), solver)

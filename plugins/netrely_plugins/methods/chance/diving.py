@@ -1,0 +1,106 @@
+"""The LP relaxation of the master, and diving from it to a design."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netrely.plugin import Bools, Floats, SolverError, solve
+from netrely.plugin.methods import Goal
+from netrely_plugins.methods.chance.incumbent import Incumbent, with_whole_held
+from netrely_plugins.methods.chance.master import Master, Region
+from netrely_plugins.methods.chance.pool import CutPool
+
+_FRACTION = 1e-6
+_MOST_ROUNDS = 10
+_PRECISION = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """An optimum of the LP: its value, its point, the share that it claims of each case, and which it serves."""
+
+    value: float
+    x: Floats
+    claimed: Floats
+    served: Bools
+    learnt: bool
+
+
+class Diver:
+    """Solves relaxations of one goal's master, and learns cuts from each."""
+
+    def __init__(self, pool: CutPool, goal: Goal, best: Incumbent) -> None:
+        self.pool, self.goal, self.best = pool, goal, best
+        self.bound = -math.inf
+        """The value of the last LP that was finished."""
+
+    def relax(self, region: Region, tolerable: float = math.inf) -> Relaxed | None:
+        """One LP and one round of cuts. None if the LP is infeasible, time is up, or the solver cannot tell."""
+        pool = self.pool
+        master, version = Master(pool, region, self.goal, tolerable), pool.version
+        try:
+            solution = solve(pool.problem.solver, master.program.relaxed(), time_limit=self.goal.seconds)
+        except SolverError:
+            return None
+        if solution.status != "optimal" or solution.point is None or solution.objective is None:
+            self.bound = math.inf if solution.status == "infeasible" else self.bound
+            return None
+        self.bound = solution.objective
+        x, claimed = master.x(solution.point), master.served(solution.point)
+        served = pool.separate(x, claimed > _FRACTION)
+        if (fraction := self._fractional(x)).max(initial=0) > _FRACTION:
+            # A small part of a large build carries the flow, yet may break a cut once that is rounded.
+            pool.separate(x - fraction, claimed > _FRACTION)
+        return Relaxed(solution.objective, x, claimed, served, pool.version > version)
+
+    def settle(self, region: Region, tolerable: float = math.inf) -> Relaxed | None:
+        """Rounds of `relax`, until new cuts hardly move the value."""
+        before, pool = -math.inf, self.pool
+        for _ in range(_MOST_ROUNDS):
+            relaxed = self.relax(region, tolerable)
+            if relaxed is None or not relaxed.learnt:
+                break
+            overclaimed = pool.weights[(relaxed.claimed > 1 - _FRACTION) & ~relaxed.served].sum()
+            scale = pool.size if self.goal.seeks_risk else abs(before)
+            if overclaimed <= 20 * _PRECISION * pool.size and relaxed.value - before <= _PRECISION * scale < math.inf:
+                break
+            before = relaxed.value
+        return relaxed
+
+    def dive(self, region: Region, relaxed: Relaxed | None, share: float) -> None:
+        """Round the whole variables, then give up the least served `share` of the undecided cases, and so on."""
+        while relaxed and (self._fractional(relaxed.x) > _FRACTION).any():
+            region, relaxed = self._round_some(region, relaxed)
+        if relaxed:
+            region = with_whole_held(self.pool, region, relaxed.x)
+        while relaxed and not self.pool.variables.whole.all():
+            full = relaxed.claimed > 1 - _FRACTION
+            on = region.on | (relaxed.served & full)
+            undecided = ~on & ~relaxed.served & (relaxed.claimed > _FRACTION) & ~(full & relaxed.learnt)
+            if not undecided.any() and not relaxed.learnt:
+                break
+            dropped = np.zeros_like(on)
+            if undecided.any():
+                dropped = undecided & (relaxed.claimed <= np.quantile(relaxed.claimed[undecided], share))
+            region, last = replace(region, on=on, free=region.free & ~on & ~dropped), relaxed
+            if (relaxed := self.relax(region)) is None:
+                self.best.offer(last.x)
+        if relaxed:
+            self.best.offer(relaxed.x)
+
+    def _fractional(self, x: Floats) -> Floats:
+        return np.where(self.pool.variables.whole, np.maximum(x - np.floor(x + _FRACTION), 0), 0.0)
+
+    def _round_some(self, region: Region, relaxed: Relaxed) -> tuple[Region, Relaxed | None]:
+        """Round up the variables that are nearest to it, or round down the farthest: whichever does better."""
+        fraction = self._fractional(relaxed.x)
+        order = np.flatnonzero(fraction > _FRACTION)
+        order = order[np.argsort(fraction[order], kind="stable")]
+        count = max(len(order) // 8, 1)
+        lower, upper = region.lower.copy(), region.upper.copy()
+        lower[order[-count:]] = np.ceil(relaxed.x[order[-count:]])
+        upper[order[:count]] = np.floor(relaxed.x[order[:count]])
+        children = [replace(region, lower=lower), replace(region, upper=upper)]
+        tried = [(child, self.relax(child)) for child in children]
+        return min(tried, key=lambda pair: pair[1].value if pair[1] else math.inf)

@@ -1,0 +1,97 @@
+"""Where the transport model only relaxes the problem: flows for the cases in which the evaluator disagrees with it.
+
+That is so under DC flow, with lower bounds, and with logics that choose among whole sinks. The master keeps its cuts,
+and gains the full model of each case that one of its answers claimed wrongly. It stays a relaxation, so its bound
+holds though the system need not be monotone, and it ends at an answer whose every claim is true.
+"""
+
+import math
+
+import numpy as np
+
+from netrely.plugin import Bools, Floats, Ints, solve
+from netrely.plugin.methods import Goal, add_flows
+from netrely_plugins.methods.best import Best
+from netrely_plugins.methods.chance.branching import add_order
+from netrely_plugins.methods.chance.master import MOST_LEVELS, Master, Region
+from netrely_plugins.methods.chance.pool import CutPool
+
+_FIRST_CASES = 2
+_MOST_CELLS = 400_000
+
+
+class ExplicitCases:
+    def __init__(self, pool: CutPool, order: Ints) -> None:
+        self._pool, self._order, self._keys = pool, order, np.zeros(0, np.int64)
+
+    def improve(self, best: Best, relaxed: Floats, clock: Goal) -> None:
+        """Go on from the transport model's best point, until the `clock` runs out."""
+        pool, most_levels = self._pool, MOST_LEVELS // 2
+        self._learn(best, relaxed, pool.serves(relaxed))
+        while not best.is_proven and not clock.expired:
+            pool.rescale(best.goal.tolerable_risk(best.value))
+            goal = pool.scaled(clock)
+            tolerable = (best.goal.tolerable_risk(best.value) - pool.floor) / pool.unit
+            master, version, scale = (
+                self._master(goal, tolerable, most_levels),
+                pool.version,
+                best.goal.unscaled(1, pool.variables.money, pool.unit),
+            )
+            solution = solve(
+                pool.problem.solver,
+                master.program,
+                time_limit=goal.seconds,
+                gap=best.goal.allowance(best.value) / scale / 2,
+            )
+            if solution.status == "infeasible":  # nothing is better than the best
+                best.prove(math.inf)
+            elif solution.bound is not None:
+                best.prove(pool.unscaled(best.goal, solution.bound))
+            if solution.point is None:
+                return
+            x, served = master.x(solution.point), master.served(solution.point) > 0.5
+            improved = best.offer(x)
+            pool.separate(x, np.ones(len(pool), dtype=bool))
+            if not (self._learn(best, x, served) or improved or pool.version > version):
+                if not master.is_coarse:
+                    best.offer(self._with_margin(x))
+                    return
+                most_levels *= 2
+
+    def _master(self, goal: Goal, tolerable: float, most_levels: int) -> Master:
+        pool, explicit = self._pool, np.isin(self._pool.keys, self._keys)
+        master = Master(pool, Region.whole(pool, goal.budget), goal, tolerable, explicit, most_levels)
+        add_order(master, self._order)
+        cases = np.flatnonzero(explicit & (master.column >= 0))
+        owner, scenarios, factors = pool.entries(pool.scenarios.take(cases), pool.keys[cases])
+        if len(owner):
+            works, rows = (
+                add_flows(master.builder, pool.problem, scenarios, factors),
+                master.builder.rows(len(owner), upper=0),
+            )
+            master.builder.terms(rows, [master.column[cases[owner]], works], [[1], [-1]])
+        return master
+
+    def _learn(self, best: Best, x: Floats, claimed: Bools) -> bool:
+        """Write out the weightiest cases that a point loses although no cut says so. Say whether there were any."""
+        pool, problem = self._pool, self._pool.problem
+        assert problem.form
+        x = best.variables.of(amounts := best.variables.amounts(x))
+        designed, periods = problem.designed(amounts), len(pool.loads.weights) if pool.loads else 1
+        parts = problem.form.shortages(designed.judge, designed.translated(problem.scenarios))
+        lost, known = (
+            np.concatenate([self._keys[:0], *(part.scenario * periods + part.period for part in parts)]),
+            len(pool),
+        )
+        added = pool.add_cases(lost)
+        claimed = np.append(claimed, np.ones(len(pool) - known, dtype=bool))
+        wrong = np.flatnonzero(np.isin(pool.keys, np.setdiff1d(lost, self._keys)) & claimed & pool.separate(x, claimed))
+        space = _MOST_CELLS // len(problem.system.network.arrays.ids) - len(self._keys)
+        count = max(min(max(_FIRST_CASES, len(self._keys) // 2), space), 0)
+        chosen = wrong[np.lexsort((pool.scenarios.sizes[wrong], -pool.risks[wrong]))[:count]]
+        self._keys = np.union1d(self._keys, pool.keys[chosen])
+        return bool(added or len(chosen))
+
+    def _with_margin(self, x: Floats) -> Floats:
+        """A solver's tolerance is wider than a sink's, so its amounts may fall short by a hair."""
+        return np.where(self._pool.variables.whole, x, x * (1 + 1e-7))

@@ -1,0 +1,146 @@
+"""From the master's LP to a good design: dives, small MILPs around the best design, and annealing.
+
+Effort is counted in choices and LPs, never in seconds, so that a run is the same on any machine.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netrely.plugin import Floats
+from netrely.plugin.methods import Goal
+from netrely_plugins.methods.chance.annealing import Annealer
+from netrely_plugins.methods.chance.branching import solve_region
+from netrely_plugins.methods.chance.diving import Diver, Relaxed
+from netrely_plugins.methods.chance.incumbent import Incumbent, with_whole_held
+from netrely_plugins.methods.chance.master import Master, Region
+from netrely_plugins.methods.chance.pool import CutPool
+
+FEW_CASES = 1_000
+FEW_WHOLE = 40
+_SOLVED_OUTRIGHT = 60
+_DROPPED_SHARE = 0.15
+_DIVES = 5
+_DIVING_WORK = 10_000
+_ANNEALING_RUNS = 2
+_ANNEALING_SOLVES = 600
+_ANNEALING_WORK = 10_000_000
+_NEIGHBOURHOODS = 8
+_PATIENCE = 2
+_WEIGHTY = 20
+_ROUGH_GAP = 0.04
+_MILP_ROUNDS = 6
+_OPEN_CASES = 10
+_OPEN_VARIABLES = 20
+
+
+def is_small(pool: CutPool, region: Region, goal: Goal, best: Incumbent) -> bool:
+    """Whether so few choices are left that the MILP is quicker than any heuristic."""
+    return Master(pool, region, goal, best.tolerable).choices <= _SOLVED_OUTRIGHT
+
+
+@dataclass(frozen=True)
+class Heuristics:
+    pool: CutPool
+    goal: Goal
+    best: Incumbent
+    region: Region
+    root: Relaxed
+
+    def run(self) -> None:
+        """Offer the incumbent ever better designs."""
+        dives = self.goal.max_risk is None  # giving cases up suits a budget; a target would be left with the dearest
+        if dives and not self._done:
+            self._dive()
+        for improve in (*[self._dive_again] * dives, self._solve_neighbourhoods, self._anneal):
+            if not self._done and not (self.best.served[0] and is_small(self.pool, self.region, self.goal, self.best)):
+                improve()
+
+    @property
+    def _done(self) -> bool:
+        return self.best.meets(self.root.value) or self.goal.expired
+
+    @property
+    def _diver(self) -> Diver:
+        return Diver(self.pool, self.goal, self.best)
+
+    def _dive(self) -> None:
+        pool, region, whole = self.pool, self.region, self.pool.variables.whole
+        if not 0 < whole.sum() <= FEW_WHOLE or whole.all():
+            self._diver.dive(region, self.root, _DROPPED_SHARE)
+            return
+        # The LP says little about builds. A MILP over the weightiest cases chooses a few of them better and sooner.
+        weighty = np.union1d(np.argsort(-pool.weights * region.free, kind="stable")[:_WEIGHTY], 0)
+        coarse = pool.restricted(weighty, pool.weights[weighty])
+        roughly = replace(self.goal, gap=_ROUGH_GAP * coarse.weights.sum() * (self.goal.risk_cost or 1))
+        leader = Incumbent(coarse, roughly, self.best.x)
+        solve_region(coarse, Region.whole(coarse, roughly.budget), roughly, leader, _MILP_ROUNDS)
+        self.best.offer(leader.x)
+        self._dive_holding(leader.x)
+
+    def _dive_holding(self, x: Floats) -> None:
+        """Dive with the whole numbers of a design."""
+        held = with_whole_held(self.pool, self.region, x)
+        if (
+            not self.pool.variables.whole.all()
+            and (relaxed := self._diver.relax(held))
+            and not self.best.meets(relaxed.value)
+        ):
+            self._diver.dive(held, relaxed, 2 * _DROPPED_SHARE)
+
+    def _dive_again(self) -> None:
+        """Insist on each of the weightiest cases that the LP leaves in doubt: that leads to unlike designs."""
+        pool, region, diver = self.pool, self.region, self._diver
+        doubt = pool.weights * self.root.claimed * (self.root.claimed < 1 - 1e-6)
+        dives = 0 if pool.variables.whole.any() else min(_DIVES, _DIVING_WORK // len(pool))
+        for case in np.argsort(-doubt, kind="stable")[:dives]:
+            insisted = np.arange(len(pool)) == case
+            narrower = replace(region, on=region.on | insisted, free=region.free & ~insisted)
+            if doubt[case] > 0 and (relaxed := diver.relax(narrower)) and not self.best.meets(relaxed.value):
+                diver.dive(narrower, relaxed, 2 * _DROPPED_SHARE)
+
+    def _anneal(self) -> None:
+        pool, goal, best, root = self.pool, self.goal, self.best, self.root
+        if pool.variables.whole.all() or not best.served[0] or best.cost <= 0:
+            return
+        # The LP's gap measures the steps in the landscape, and so gives the scale of the temperature.
+        doubtful = min(pool.weights[root.claimed < 1].sum(), pool.size)
+        price = 1 / goal.risk_cost if goal.risk_cost else max(doubtful, 1e-9) / best.cost
+        gap = (best.value - root.value) * (1 if goal.seeks_risk else price)
+        solves = min(_ANNEALING_SOLVES, _ANNEALING_WORK // max(len(pool.rhs), 1))
+        annealer = Annealer(pool, goal, best, self.region.on | self.region.free)
+        for _ in range(_ANNEALING_RUNS):
+            if not self._done:
+                annealer.run(solves, price, 0.15 * gap)
+
+    def _solve_neighbourhoods(self) -> None:
+        """Improve the whole numbers, by small MILPs around the incumbent."""
+        random, failures, whole = np.random.default_rng(0), 0, self.pool.variables.whole
+        for _ in range(_NEIGHBOURHOODS if whole.any() else 0):
+            if failures >= _PATIENCE or self._done:
+                break
+            before, chosen = self.best.value, self.best.x[whole]
+            solve_region(self.pool, self._neighbourhood(random), self.goal, self.best, _MILP_ROUNDS)
+            if self.goal.max_risk is None and not np.array_equal(self.best.x[whole], chosen):
+                self._dive_holding(self.best.x)
+            failures = 0 if self.best.value < before else failures + 1
+
+    def _neighbourhood(self, random: np.random.Generator) -> Region:
+        """Free the whole variables that are most in doubt, and the cases that are only just served or missed."""
+        pool, best, region, variables = self.pool, self.best, self.region, self.pool.variables
+        pool.separate(best.x, ~best.served)
+        distance = np.abs(pool.slack(best.x))
+        distance += 0.2 * np.median(np.append(distance[np.isfinite(distance)], 0)) + 1e-9
+        promise = np.maximum(pool.weights, 1e-9) * (0.2 + self.root.claimed)
+        rank = distance * np.where(best.served, promise, 1 / promise) * random.lognormal(0, 0.7, len(pool))
+        # With no continuous variable, the whole ones settle every case, so all can be free.
+        free = region.free & variables.whole.all()
+        for group in (best.served, ~best.served):
+            candidates = np.flatnonzero(group & region.free)
+            free[candidates[np.argsort(rank[candidates], kind="stable")[:_OPEN_CASES]]] = True
+        whole = np.flatnonzero(variables.whole & (variables.level == 0))
+        doubt = (np.abs(self.root.x - best.x)[whole] + 0.1) * random.lognormal(0, 1, len(whole))
+        held = whole[np.argsort(-doubt, kind="stable")[_OPEN_VARIABLES:]] if best.served[0] else whole[:0]
+        lower, upper = region.lower.copy(), region.upper.copy()
+        lower[held] = upper[held] = best.x[held]
+        return Region(region.on | (best.served & ~free), free, lower, upper)

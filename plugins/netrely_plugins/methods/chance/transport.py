@@ -1,0 +1,115 @@
+"""The search in the transport model: the master's LP for a bound, heuristics for a design, and the MILP for a proof."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from netrely.plugin import Floats, Ints
+from netrely.plugin.methods import Goal
+from netrely_plugins.methods.chance.branching import solve_region
+from netrely_plugins.methods.chance.covering import TIGHT, Covering
+from netrely_plugins.methods.chance.diving import Diver
+from netrely_plugins.methods.chance.heuristics import FEW_CASES, FEW_WHOLE, Heuristics, is_small
+from netrely_plugins.methods.chance.incumbent import Incumbent, cheapest_cover
+from netrely_plugins.methods.chance.master import Region
+from netrely_plugins.methods.chance.pool import CutPool
+
+_BISECTIONS = 7
+
+
+class TransportSearch:
+    """Works in a pool's own units. `order` has pairs of like builds, as `ordered_builds` gives them."""
+
+    def __init__(self, pool: CutPool, order: Ints) -> None:
+        self._pool, self._order = pool, order
+        self._least_costs: Floats = np.zeros(0)
+        self._bare: list[Floats | None] = []
+
+    def improve(self, goal: Goal, best: Incumbent, proves: bool) -> float:
+        """Lower the incumbent's value, and return a bound on that of any better point."""
+        pool, region = self._pool, Region.whole(self._pool, goal.budget)
+        if best.meets(0.0) or goal.expired:
+            return 0.0
+        if (bare := self._bare_design(goal)) is not None:
+            if pool.variables.cost(bare) > goal.budget * (1 + 1e-6) + 1e-6 and not best.served[0]:
+                return math.inf
+            best.offer(bare)
+        region = replace(region, free=region.free & (self._costs_of_cases(goal) <= goal.budget * (1 + 1e-6) + 1e-9))
+        # Where the risk is a small part of what could be lost, most cases must be served, which shrinks the LP.
+        diver, tolerable = (
+            Diver(pool, goal, best),
+            math.inf if pool.integral and len(pool) <= FEW_CASES else best.tolerable,
+        )
+        root = diver.settle(region, tolerable)
+        bound = diver.bound
+        if bound == math.inf and best.served[0]:  # the incumbent shows the solver wrong
+            bound = -math.inf
+        if root:
+            best.offer(root.x)
+            if goal.max_risk is not None and not is_small(pool, region, goal, best):
+                bound = max(bound, self._bisect(goal, goal.max_risk, best, bound))
+            if len(pool) <= FEW_CASES:
+                Heuristics(pool, goal, best, region, root).run()
+            elif not best.meets(bound):
+                self._improve_merged(goal, best)
+        if best.meets(bound):
+            return bound
+        if proves or best.value == math.inf or is_small(pool, region, goal, best):
+            return max(bound, solve_region(pool, region, goal, best, order=self._order))
+        # The cuts found since, and what a better design could not spare, tighten the LP.
+        diver.relax(region, best.tolerable)
+        return max(bound, diver.bound) if diver.bound < math.inf else bound
+
+    def _bisect(self, goal: Goal, max_risk: float, best: Incumbent, least: float) -> float:
+        """Search at budgets between the least that a target can cost and the incumbent's cost. Returns a bound."""
+        too_little, start = max(least, 0.0), np.zeros(len(self._pool.variables))
+        for _ in range(_BISECTIONS):
+            most = min(best.cost, self._pool.variables.cost(self._pool.variables.everything))
+            if goal.expired or most <= too_little * 1.01:
+                break
+            # Until a design is found, the incumbent may buy everything, and the LP's cost is the better guide.
+            probe = Goal(min((too_little + most) / 2, max(1.5 * too_little, 1e-3 * most)), deadline=goal.deadline)
+            found = Incumbent(self._pool, probe, start)
+            if min(self.improve(probe, found, proves=False), found.lost) > max_risk + 1e-5:
+                least = probe.budget
+            if found.lost > max_risk:
+                too_little, start = probe.budget, found.x
+            best.offer(found.x)
+        return least
+
+    def _improve_merged(self, goal: Goal, best: Incumbent) -> None:
+        """Search among one case for each class that the known cuts cannot tell apart, then learn what does."""
+        pool = self._pool
+        pool.separate(best.x, ~best.served)
+        merged = pool.merged(2 * FEW_CASES)
+        leader, region = Incumbent(merged, goal, best.x), Region.whole(merged, goal.budget)
+        if root := Diver(merged, goal, leader).settle(region, leader.tolerable):
+            Heuristics(merged, goal, leader, region, root).run()
+        # The other members of a class may need a little more, which is bought if the budget allows.
+        best.offer_with_cover(leader.x, pool.slack(leader.x) > -TIGHT)
+
+    def _bare_design(self, goal: Goal) -> Floats | None:
+        """The cheapest design that works intact, where the LP would understate it and a MILP is quick to prove it."""
+        if not self._bare and 0 < self._pool.variables.whole.sum() <= FEW_WHOLE and not self._pool.loads:
+            self._bare.append(cheapest_cover(self._pool, Region.whole(self._pool, math.inf), goal))
+        return self._bare[0] if self._bare else None
+
+    def _costs_of_cases(self, goal: Goal) -> Floats:
+        """For each case, a lower bound on the cost of serving it; zero where there are too many to price."""
+        pool, variables = self._pool, self._pool.variables
+        if len(self._least_costs) == len(pool):
+            return self._least_costs
+        self._least_costs, x = np.zeros(len(pool)), np.zeros(len(variables))
+        pool.separate(x, np.ones(len(pool), dtype=bool))
+        if len(pool) <= FEW_CASES and not variables.whole.all():
+            covering, first = Covering(pool, x, variables.upper), np.arange(len(pool)) == 0
+            for _ in range(10):  # the cuts that stand against the intact network's own cover are those that count
+                x = cover.x if (cover := covering.cheapest(first, goal.seconds)) else x
+                pool.separate(x, np.ones(len(pool), dtype=bool))
+            for case in range(len(pool)):
+                cover = (
+                    None if goal.expired else covering.cheapest(first | (np.arange(len(pool)) == case), goal.seconds)
+                )
+                self._least_costs[case] = cover.cost if cover else 0.0
+        return self._least_costs

@@ -1,0 +1,1 @@
+"""Design on the true distribution of a monotone system, with a lower bound that is certain."""

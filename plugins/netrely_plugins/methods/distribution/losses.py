@@ -1,0 +1,35 @@
+"""One design's losses in any states of the problem's system."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netrely.plugin import Floats, MonteCarlo, Run, Scenarios
+from netrely.plugin.methods import CutOracle, DesignProblem
+from netrely.plugin.sampling import aimed_blocks
+
+
+class DesignLosses:
+    def __init__(self, problem: DesignProblem, oracle: CutOracle, x: Floats) -> None:
+        assert problem.form
+        self._problem, self._form, self.x, self.at = problem, problem.form, x, oracle.at(x)
+        self.by_one_flow = oracle.exact and not problem.form.loads
+        """Whether the one maximum flow of `at` decides each loss."""
+        self._designed = None if self.by_one_flow else problem.designed(problem.variables.amounts(x))
+
+    def __call__(self, states: Scenarios) -> Floats:
+        if self._designed:
+            return self._form.losses(self._designed.judge, self._designed.translated(states.forced()))
+        shortfall = self.at.shortfall(states)
+        return shortfall if self._form.loss == "shortfall" else (shortfall > 0).astype(float)
+
+    def severity(self, states: Scenarios) -> Floats:
+        return self(states)[:, None]
+
+    def aimed_draws(self, count: int, seed: int) -> Scenarios:
+        """Those of so many draws that have a loss. Their weights estimate probabilities without bias."""
+        problem = self._problem
+        blocks = aimed_blocks(Run(problem.judge, MonteCarlo(samples=count, seed=seed), problem.executor), self.severity)
+        drawn = Scenarios.join([blocks[index] for index in range(len(blocks))])
+        weights = drawn.weights / (len(drawn) if drawn.weighting == "likelihood" else 1)
+        return replace(drawn, weights=weights, weighting="probability").take(np.flatnonzero(self(drawn)))

@@ -1,0 +1,173 @@
+"""The search on the distribution: design on scenarios that understate every risk, and refine them at each answer.
+
+The master's bound on such scenarios is a certain lower bound on any design's true risk. Refining them at the master's
+answer makes them nearly exact for that design, so the two meet. The true risk itself is measured apart.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from netrely.plugin import Floats, Scenarios
+from netrely.plugin.methods import CutOracle, DesignProblem, Goal
+from netrely_plugins.methods.best import Best
+from netrely_plugins.methods.chance.planner import PATIENCE
+from netrely_plugins.methods.designs import all_designs
+from netrely_plugins.methods.distribution.boxes import BoxTree
+from netrely_plugins.methods.distribution.cut_sets import CutSets
+from netrely_plugins.methods.distribution.losses import DesignLosses
+from netrely_plugins.methods.distribution.samples import AimedSamples
+from netrely_plugins.methods.enumeration import enumerate_designs
+from netrely_plugins.methods.scenarios import ScenarioSearch
+
+_FEW_DESIGNS = 3_000
+_RARE, _MANY_EVENTS = 0.02, 150
+_MOST_ROUNDS, _SAMPLED_ROUNDS, _KEPT_ANSWERS = 60, 4, 8
+_ROUGH_GAP = 0.03
+_WELL_COVERED, _HOPELESS = 0.9, 0.3
+"""Shares of a true risk that a source sees: enough to choose a design by, and too little to go on with."""
+_SMALLEST_GAP = 1e-6
+
+
+class Source(Protocol):
+    """Scenarios that stand for the distribution, and grow to suit the designs that they are shown."""
+
+    certain: bool
+    """Whether no design's risk on them is above its true one."""
+
+    def refine(self, design: DesignLosses, reference: float, clock: Goal) -> None: ...
+
+    def deepen(self) -> bool: ...
+
+    def may_miss(self, share: float) -> bool: ...
+
+    def scenarios(self) -> Scenarios: ...
+
+
+class DistributionSearch:
+    """It keeps its scenarios from one goal to the next."""
+
+    def __init__(self, problem: DesignProblem) -> None:
+        self._problem, self._oracle, self._chances = problem, CutOracle(problem), problem.system.probabilities()
+
+    def improve(self, best: Best, proves: bool) -> None:
+        problem, goal, start = self._problem, best.goal, best.x
+        clock = goal if proves else goal.within(PATIENCE)
+        if (designs := all_designs(problem, goal, _FEW_DESIGNS)) is not None:
+            enumerate_designs(best, designs, clock.within((clock.seconds or math.inf) / 2))
+        covered = 0.0
+        for source in self._sources:
+            if best.is_proven or (covered and (clock.expired or covered > 1 - goal.relative_gap)):
+                break
+            covered = max(covered, self._search(best, source, start, clock), 1e-9)
+        if not best.is_done and covered < _WELL_COVERED:
+            self._search(best, AimedSamples(), start, goal.within(PATIENCE))
+        if best.value == math.inf and best.bound < math.inf:  # the scenarios cannot rule the target out, but this can
+            everything = best.variables.everything
+            best.offer(everything)
+            if goal.value(0, problem.estimate(best.variables.amounts(everything)).low) == math.inf:
+                best.prove(math.inf)
+
+    @cached_property
+    def _sources(self) -> list[Source]:
+        chances = self._chances[(self._chances > 0) & (self._chances < 1)]
+        boxes, sets = BoxTree(self._problem, self._oracle, self._chances), CutSets(self._problem, self._chances)
+        if np.quantile(chances, 0.9) > _RARE:
+            return [boxes]
+        return [sets, boxes] if len(chances) > _MANY_EVENTS else [boxes, sets]
+
+    def _search(self, best: Best, source: Source, start: Floats, clock: Goal) -> float:
+        """Design on a source. Returns the share of the last answer's true risk that the source sees."""
+        gap, x = max(best.goal.relative_gap, _SMALLEST_GAP), start
+        partial = self._refined(source, start, best.goal.tolerable_risk(best.value), clock)
+        if best.value < math.inf:
+            partial = self._refined(source, x := best.x, best.risk, clock)
+        while True:
+            # Until the scenarios suit the answers, a proof would be wasted.
+            rough = replace(clock.within(0.6 * (clock.seconds or math.inf)), relative_gap=max(gap, _ROUGH_GAP))
+            partial, x = self._settle(best, source, partial, x, rough, gap)
+            if best.is_proven:
+                return 1.0
+            if source.certain and not clock.expired:
+                partial, x = self._settle(
+                    best, source, partial, x, replace(clock, relative_gap=0.4 * gap), gap, proves=True
+                )
+            if best.is_proven:
+                return 1.0
+            amounts = best.variables.amounts(x)
+            risk, true = partial.risk(amounts), best.problem.estimate(amounts)
+            best.offer(x)
+            if best.goal.max_risk is not None and true.high > best.goal.max_risk and risk:
+                self._aim_lower(best, partial, x, best.goal.max_risk * risk / true.high, clock)
+            covered = risk / true.value if true.value else 1.0
+            if best.is_proven or clock.expired or not _HOPELESS < covered < 1 - gap / 4 or not source.deepen():
+                return covered
+            partial = self._refined(source, x, risk, clock)
+
+    def _settle(
+        self,
+        best: Best,
+        source: Source,
+        partial: DesignProblem,
+        x: Floats,
+        clock: Goal,
+        gap: float,
+        proves: bool = False,
+    ) -> tuple[DesignProblem, Floats]:
+        """Design and refine in turn, until refining hardly changes the answer's risk."""
+        variables, answers = best.variables, [x]
+        for _ in range(_MOST_ROUNDS if source.certain else _SAMPLED_ROUNDS):
+            inner, search = Best(partial, clock, variables.amounts(x)), ScenarioSearch(partial)
+            for earlier in answers[-_KEPT_ANSWERS:]:
+                inner.offer(earlier)
+            search.improve(inner, proves)
+            if source.certain:
+                best.prove(min(inner.bound, inner.value))
+            if best.is_proven or inner.value == math.inf:
+                break
+            answers.append(x := self._trimmed(search, inner))
+            partial = self._refined(source, x, inner.risk, clock)
+            risk = partial.risk(variables.amounts(x))
+            if risk <= inner.risk * (1 + gap / 4) and not proves and source.may_miss(gap) and source.deepen():
+                partial = self._refined(source, x, risk, clock)
+                risk = partial.risk(variables.amounts(x))
+            if risk <= inner.risk * (1 + gap / 4) or clock.expired:
+                break
+        # An answer that its scenarios had not yet seen may be worse than an earlier one.
+        final = Best(partial, clock, variables.amounts(x))
+        for earlier in answers[-_KEPT_ANSWERS:]:
+            final.offer(earlier)
+        return partial, final.x
+
+    def _aim_lower(self, best: Best, partial: DesignProblem, x: Floats, max_risk: float, clock: Goal) -> None:
+        """The scenarios understate the risk, so a design that truly meets a target must do better on them."""
+        for margin in (0.998, 0.95, 0.7):
+            inner = Best(
+                partial, replace(best.goal.within(10.0), max_risk=max_risk * margin), best.variables.amounts(x)
+            )
+            (search := ScenarioSearch(partial)).improve(inner, proves=False)
+            if inner.value >= best.value or best.offer(self._trimmed(search, inner)) or clock.expired:
+                return
+
+    def _refined(self, source: Source, x: Floats, reference: float, clock: Goal) -> DesignProblem:
+        """The problem on the source's scenarios, once it has seen a design. The intact network gets the rest."""
+        source.refine(DesignLosses(self._problem, self._oracle, x), reference, clock)
+        some = source.scenarios()
+        rest = np.array([max(1 - math.fsum(some.weights.tolist()), 0.0)])
+        intact = Scenarios.from_lists([np.flatnonzero(self._chances == 1)], rest, "probability")
+        return self._problem.on(Scenarios.join([some, intact]), "distribution")
+
+    @staticmethod
+    def _trimmed(search: ScenarioSearch, inner: Best) -> Floats:
+        """A budget stays spent, as the scenarios may not show every use of it. Any other needless purchase goes."""
+        variables = inner.variables
+        if inner.goal.seeks_risk and variables.prices[variables.level == 0].all():
+            return inner.x
+        if inner.problem.seeks_reliability:
+            upper = np.where(variables.whole, inner.x, variables.upper)
+            cover = search.cover(inner.amounts, variables.prices + 1e-6, upper, Goal().within(10.0))
+            inner.offer(inner.x if cover is None else cover)
+        return inner.x

@@ -1,0 +1,1 @@
+"""Objectives that weigh the size of the shortfall: its mean, its conditional value at risk, and energy not served."""

@@ -1,0 +1,114 @@
+"""The paper's design MILP over all scenarios, and its LP relaxation."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from netrely.plugin import DesignMethod, Floats, InputError, Planner, Program, Solution, SolverError, solve
+from netrely.plugin.methods import DesignProblem, ExtensiveForm, Goal, Proposal, RiskPlanner, extensive_form
+from netrely_plugins.methods.best import Best
+from netrely_plugins.methods.scaling import HEAVIEST, REFERENCE, RESCALE_BELOW, unit_for
+
+
+class Extensive(DesignMethod):
+    """One program with flows for every distinct scenario, as in the paper: exact, and slow beyond small studies."""
+
+    def start(self, problem: DesignProblem) -> Planner:
+        return _ExtensivePlanner(problem, self)
+
+
+class Relaxation(DesignMethod):
+    """The paper's heuristic: the LP relaxation of its MILP, rounded."""
+
+    def start(self, problem: DesignProblem) -> Planner:
+        return _RelaxationPlanner(problem, self)
+
+
+class _ExtensivePlanner(RiskPlanner):
+    def minimise(self, problem: DesignProblem, goal: Goal, start: Floats) -> Proposal | None:
+        """A solver cannot see a risk far below the one that its program is scaled for, so it may be solved again."""
+        best, money = Best(problem, goal, start), problem.variables.money
+        best.offer(best.x)
+        while True:
+            unit, counted = self._unit(goal.tolerable_risk(best.value))
+            form = extensive_form(problem, goal, unit, math.inf if counted else HEAVIEST)
+            scale = goal.unscaled(1.0, money, unit)
+            gap = goal.allowance(best.value) / scale if goal.relative_gap == 0 else 0.0
+            solution = self._solve(form.program, goal, gap, may_be_infeasible=best.value == math.inf)
+            if solution.status == "infeasible":
+                return None
+            if solution.point is not None:
+                best.offer(self._polished(form, solution.point))
+                best.offer(solution.point)
+            is_lost = 0 < goal.tolerable_risk(best.value) < RESCALE_BELOW * REFERENCE * unit and not counted
+            if not is_lost or solution.status != "optimal":
+                break
+        if not problem.seeks_reliability:  # otherwise the sweep trims it
+            best.drop_needless()
+        bound = max(solution.bound or 0.0, 0.0)
+        if counted and goal.seeks_risk:
+            bound = math.ceil(bound - 1e-5)
+        # Past this round-off, a bound above a design's value is passed on, to be reported as the error that it is.
+        bound = min(bound * scale, best.value) if (bound - 1e-3) * scale <= best.value else bound * scale
+        return Proposal(best.amounts, bound, solution.status == "time-limit")
+
+    def _unit(self, reference: float) -> tuple[float, bool]:
+        """The unit of risk, and whether every loss is then a whole number."""
+        problem, scenarios = self.problem, self.problem.scenarios
+        if scenarios.weighting == "count" and problem.seeks_reliability:
+            return 1 / float(scenarios.weights.sum()), True
+        least = problem.probabilities[problem.probabilities > 0].min()
+        if problem.form and problem.form.loss == "shortfall":
+            least = problem.variables.flow * max(least, 1e-6)
+        return unit_for(reference, least), False
+
+    def _solve(self, program: Program, goal: Goal, gap: float, may_be_infeasible: bool = False) -> Solution:
+        solution = solve(self.problem.solver, program, time_limit=goal.seconds, gap=gap)
+        if solution.status == "unbounded" or (solution.status == "infeasible" and not may_be_infeasible):
+            name = type(self.problem.solver).__name__
+            raise SolverError(f"{name} calls the design program {solution.status}, though a design is known")
+        return solution
+
+    def _polished(self, form: ExtensiveForm, point: Floats) -> Floats:
+        """The cheapest point with the same whole numbers and risk. A MILP's own may fall short by a hair."""
+        program, prices = form.program, self.problem.variables.prices
+        held = np.union1d(np.flatnonzero(program.integer), form.columns)
+        values = np.where(program.integer[held], np.round(point[held]), point[held])
+        objective = np.append(prices, np.zeros(len(point) - len(prices)))
+        fixed = replace(program.with_bounds(held, values, values), objective=objective)
+        solution = solve(self.problem.solver, fixed.relaxed(), time_limit=self.method.time_limit)
+        return point if solution.point is None else solution.point
+
+
+class _RelaxationPlanner(_ExtensivePlanner):
+    notices = ("The relaxation is a heuristic: its designs may be well below the optimum.",)
+
+    def minimise(self, problem: DesignProblem, goal: Goal, start: Floats) -> Proposal:
+        if not goal.seeks_risk:
+            raise InputError("this design method cannot aim at a target", "Use search, cuts or extensive.")
+        variables, (unit, counted) = problem.variables, self._unit(problem.risk(start))
+        program = extensive_form(problem, goal, unit, math.inf if counted else HEAVIEST).program.relaxed()
+        solution = first = self._solve(program, goal, 0.0)
+        if first.point is not None and variables.whole.any():
+            whole = np.flatnonzero(variables.whole)
+            rounded = self._rounded(first.point, goal.budget / variables.money)[whole]
+            solution = solve(problem.solver, program.with_bounds(whole, rounded, rounded), time_limit=goal.seconds)
+        amounts = start if solution.point is None else variables.amounts(solution.point)
+        bound = max((first.bound or 0.0) - 1e-5, 0.0)
+        bound = (math.ceil(bound) if counted else bound) * unit
+        return Proposal(amounts, bound, solution.status == "time-limit", heuristic=True)
+
+    def _rounded(self, point: Floats, budget: float) -> Floats:
+        """Buy the nonzero builds and hardenings by falling value while the budget allows, and round the rest down."""
+        decisions, variables = self.problem.decisions, self.problem.variables
+        x, counted = np.zeros(len(variables)), [bool(each.step) or each.change == "copy" for each in decisions]
+        whole = np.flatnonzero(variables.whole[: len(decisions)]).tolist()
+        for n in sorted(whole, key=lambda n: (decisions[n].change != "build", counted[n], -round(float(point[n]), 9))):
+            wanted = math.floor(point[n] + 1e-7) if counted[n] else int(point[n] > 1e-7)
+            if variables.prices[n]:
+                wanted = min(wanted, math.floor((budget - variables.cost(x)) / variables.prices[n] + 1e-9))
+            if wanted > 0:
+                trial = variables.raised(x, n, wanted)
+                x = trial if variables.cost(trial) <= budget * (1 + 1e-12) and not variables.broken_by(trial) else x
+        return x

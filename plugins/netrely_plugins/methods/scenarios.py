@@ -1,0 +1,57 @@
+"""Design on listed scenarios: a greedy start, and then the algorithm that suits the objective."""
+
+from functools import cached_property
+
+import numpy as np
+
+from netrely.plugin import Floats
+from netrely.plugin.methods import CutOracle, DesignProblem, Goal, greedy
+from netrely_plugins.methods.best import Best
+from netrely_plugins.methods.chance.planner import ChanceSearch
+from netrely_plugins.methods.designs import all_designs
+from netrely_plugins.methods.enumeration import enumerate_designs
+from netrely_plugins.methods.local_search import local_search
+from netrely_plugins.methods.mean.lshaped import LShaped
+
+_FEW_DESIGNS, _MOST_DESIGNS = 200, 5_000
+
+
+class ScenarioSearch:
+    """It keeps its cuts from one goal to the next."""
+
+    def __init__(self, problem: DesignProblem) -> None:
+        self._problem = problem
+
+    def improve(self, best: Best, proves: bool) -> None:
+        problem = self._problem
+        best.offer(best.x)
+        if problem.form is None:
+            local_search(best)
+            if (designs := all_designs(problem, best.goal, _MOST_DESIGNS)) is not None:
+                enumerate_designs(best, designs)
+            return
+        if not best.is_proven:
+            best.offer(problem.variables.of(greedy(problem, best.goal, best.amounts)))
+        if best.value == np.inf:
+            best.offer(problem.variables.everything)
+        # The dual cuts of a line that may be absent are weak, so trying a few designs is quicker.
+        is_weak = problem.form.loss == "shortfall" and not self._oracle.exact
+        if is_weak and (designs := all_designs(problem, best.goal, _FEW_DESIGNS)) is not None:
+            enumerate_designs(best, designs)
+        else:
+            self._algorithm.improve(best, proves)
+
+    def cover(self, amounts: Floats, prices: Floats, upper: Floats, goal: Goal) -> Floats | None:
+        """See `Planner.cover`."""
+        if not (self._oracle.exact and isinstance(self._algorithm, ChanceSearch)):
+            return None
+        return self._algorithm.cover(self._problem.variables.of(amounts), prices, upper, goal)
+
+    @cached_property
+    def _oracle(self) -> CutOracle:
+        return CutOracle(self._problem)
+
+    @cached_property
+    def _algorithm(self) -> ChanceSearch | LShaped:
+        assert self._problem.form
+        return (LShaped if self._problem.form.loss == "shortfall" else ChanceSearch)(self._problem, self._oracle)
