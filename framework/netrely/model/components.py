@@ -200,6 +200,7 @@ class Edge(_Component):
 
 
 Component = Node | Edge
+"""A node or an edge."""
 
 
 def _frozen(attributes: Mapping[str, Any], amounts: tuple[str, ...]) -> FrozenMap[Any]:

@@ -1,0 +1,85 @@
+site_name: netrely
+site_description: Measure the reliability of networks that fail at random, and design the most reliable one a budget buys
+site_dir: build/site
+strict: true
+use_directory_urls: false  # so that the site opens from a folder
+hooks: [docs/site/hooks.py]
+exclude_docs: /site/*.py
+extra_css: [site/style.css]
+
+theme:
+  name: material
+  font: false  # the pages load nothing from elsewhere
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - tables
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [framework, plugins]
+          options:
+            docstring_section_style: list
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false, returns_multiple_items: false }
+            extensions: [docs/site/reference.py]
+            heading_level: 2
+            members_order: source
+            merge_init_into_class: true
+            preload_modules: [netrely]
+            separate_signature: true
+            show_root_heading: true
+            show_source: false
+            show_symbol_type_heading: true
+
+nav:
+  - index.md
+  - Tutorials:
+      - tutorial.md
+      - reinforcement.md
+  - Guides:
+      - design.md
+      - exact-and-rare.md
+      - importance-and-lifetime.md
+      - block-diagrams.md
+      - adequacy.md
+      - time.md
+      - reports.md
+      - solvers.md
+      - cluster.md
+      - plugins.md
+  - Explanation:
+      - model.md
+      - paper.md
+      - validation.md
+      - benchmarks.md
+      - architecture.md
+  - Reference:
+      - study-file.md
+      - command-line.md
+      - python.md
+      - Input:
+          - tables.md
+          - profiles.md
+          - importers.md
+          - power-grids.md
+      - API:
+          - api.md
+          - api-built-in.md
+          - api-plugin.md
