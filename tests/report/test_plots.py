@@ -3,13 +3,14 @@
 import io
 import subprocess
 import sys
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from netrely import Design, Edge, InputError, Network, Node, plot
+from netrely import Design, DesignPoint, DesignResult, Edge, Estimate, InputError, Network, Node, load_result, plot
 from netrely.plot.canvas import BLUE, GREY, RED
 from netrely.plot.sketch import Sketch
 
@@ -153,3 +154,68 @@ def test_the_wrong_thing_is_refused_with_a_remedy(network, results):
     ]:
         with pytest.raises(InputError, match=remedy):
             draw()
+
+
+def risky(*risks, **keys):
+    points = [
+        DesignPoint(
+            budget=n,
+            cost=n,
+            reliability=1,
+            bound=1,
+            validated=Estimate.exactly(1),
+            seconds=0,
+            status="feasible",
+            risk=risk,
+            risk_bound=risk / 2,
+            validated_risk=Estimate.exactly(risk),
+        )
+        for n, risk in enumerate(risks)
+    ]
+    return DesignResult(method="search", samples=0, basis="distribution", points=points, **keys)
+
+
+def test_small_risks_are_drawn_by_their_digits_on_a_log_scale():
+    (ax,) = plot.frontier(risky(1e-3, 2e-9, 4e-18)).axes
+    bound, line = ax.lines
+    assert (line.get_ydata().tolist(), bound.get_ydata().tolist()) == ([1e-3, 2e-9, 4e-18], [5e-4, 1e-9, 2e-18])
+    assert (ax.get_yscale(), ax.get_ylabel()) == ("log", "Probability of failure")
+    assert 0 < ax.get_ylim()[0] < 2e-18
+
+
+@pytest.mark.parametrize("risks", [(300, 2, 0), (0, 0), (0,), (5, 4)], ids=str)
+def test_every_risk_is_in_the_picture_with_its_unit(risks):
+    figure = plot.frontier(risky(*risks, objective="eens", risk_unit="$\\h$"))
+    assert "0" in texts(figure)
+    (ax,) = figure.axes
+    assert ax.get_ylabel().endswith("($\\h$)")
+    assert ax.get_ylim()[0] <= min(risks) <= max(risks) < ax.get_ylim()[1]
+
+
+def test_frontiers_of_different_risks_are_not_overlaid():
+    with pytest.raises(InputError, match="different objectives"):
+        plot.frontier(risky(1), risky(1, objective="eens"))
+
+
+def test_a_stored_frontier_is_drawn():
+    stored = load_result(Path(__file__).parents[1] / "stored" / "format-1" / "design.json")
+    assert plot.frontier(stored).axes[0].lines[1].get_ydata().tolist() == [p.reliability for p in stored.points]
+
+
+def test_every_purchase_is_noted_and_nodes_go_by_their_names():
+    called = {"a": "Plant", "b": "Town", "c": "Town"}
+    nodes = [Node(id, attributes={"name": name}) for id, name in called.items()]
+    bought = Design(added={"a-b": 2}, hardened={"a-b": 0.1}, copies={"a": 2})
+    shown = set(texts(plot.network(Network(nodes, [Edge("a", "b"), Edge("b", "c")]), bought)))
+    assert {"+2, failure \N{MULTIPLICATION SIGN}0.1", "Plant (+2 copies)", "Town (b)", "Town (c)"} <= shown
+    assert {"Hardened", "Copies added"} <= shown
+
+
+def test_a_bus_stays_when_its_candidate_is_rejected():
+    buses = [Node(f"bus{n}", kind="bus") for n in range(70)]
+    lines = [Edge(f"bus{n}", f"bus{n + 1}") for n in range(69)]
+    grid = Network([*buses, Node("unit", supply=1)], [*lines, Edge("unit", "bus3", kind="feeder")])
+    figure = plot.network(grid, Design(unbuilt=("unit",)))
+    assert not drawn(figure, GREY)
+    assert sum(len(line.get_xdata()) for line in figure.axes[0].lines if line.get_marker() == "o") == 70
+    assert [text.get_text() for text in figure.axes[0].get_legend().texts] == ["Relay"]

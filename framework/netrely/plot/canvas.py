@@ -42,8 +42,8 @@ def figure_of(ax: Axes) -> Figure:
 
 def dress(ax: Axes, x: str, y: str) -> Figure:
     """Label a chart's axes and quieten its frame."""
-    ax.set_xlabel(x)
-    ax.set_ylabel(y)
+    ax.set_xlabel(x, **LITERAL)
+    ax.set_ylabel(y, **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(MUTED)
     ax.tick_params(which="both", color=MUTED, labelsize=9)

@@ -1,7 +1,7 @@
 """The picture of a network."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,18 @@ _MARGIN = 0.07
 def network(network: Network, show: Shown | None = None, *, by: str = "criticality", ax: Axes | None = None) -> Figure:
     """A network, and on it a design or a result.
 
-    A design shows added capacity in red, what is built in blue and what is not in grey. An importance result shows
-    the measure `by`; an adequacy result, the unserved energy; an N-1 table, the outages that fail the system; and an
-    inspection, the cuts that are short. Nodes are at their attributes `x` and `y`, if they have them.
+    Nodes are at their attributes `x` and `y`, if they have them, and go by their attribute `name` or else their id.
+
+    Args:
+        network: The network, with any candidates in it.
+        show: A design shows added capacity in red, hardening in orange, copies in teal, what is built in blue and what
+            is not in grey. An importance result shows the measure `by`; an adequacy result, the unserved energy; an
+            N-1 table, the outages that fail the system; and an inspection, the cuts that are short.
+        by: The importance measure.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The figure.
     """
     expect(network, Network, "Give a network, such as system.network.")
     return draw(Sketch(network), show, by, ax)
@@ -46,11 +55,14 @@ def draw(sketch: Sketch, show: Shown | None = None, by: str = "criticality", ax:
     owners: dict[str, Highlight] = {}
     for highlight in marked:
         for name in highlight.notes:
-            owners.setdefault(sketch.hosts.get(name, name), highlight)
+            if not (highlight.absent and name in sketch.hosts):  # a bus stays, whatever is not built at it
+                owners.setdefault(sketch.hosts.get(name, name), highlight)
     pen.edges([edge.id for edge in sketch.edges if edge.id not in owners], None, layer=1)
-    legend = pen.nodes(owners)
+    legend = pen.nodes({name for highlight in marked if highlight.absent for name in highlight.notes})
     for rank, highlight in enumerate(marked):
         own = [name for name, owner in owners.items() if owner is highlight]
+        if highlight.absent and not own:
+            continue
         pen.edges([name for name in own if name in sketch.courses], highlight, layer=3 - rank / 10)
         pen.rings([name for name in own if name not in sketch.courses], highlight, layer=5 - rank / 10)
         style: dict[str, Any] = {"linewidth": highlight.width, "linestyle": "--" if highlight.absent else "-"}
@@ -108,12 +120,13 @@ class _Pen:
         if self.small:
             self._plot(_joined(self._arrow(n) for n in names if self._sketch.network[n].get("directed")), **look)
 
-    def nodes(self, owners: dict[str, Highlight]) -> list[tuple[Artist, str]]:
+    def nodes(self, absent: Collection[str]) -> list[tuple[Artist, str]]:
         """Draw the symbols of the nodes, and return their legend."""
         sketch = self._sketch
         groups: dict[str, list[str]] = {role: [] for role in _ROLES}
-        for node in sketch.nodes:
-            source, sink = node.id in sketch.sources, node.id in sketch.sinks
+        sources, sinks = sketch.roles(absent)
+        for node in (node for node in sketch.nodes if node.id not in absent):
+            source, sink = node.id in sources, node.id in sinks
             role = "Source and sink" if source and sink else "Source" if source else "Sink" if sink else "Relay"
             if source or len(sketch.nodes) <= _CROWDED:
                 groups[role if self.small or not source else "Source"].append(node.id)
@@ -124,7 +137,7 @@ class _Pen:
             fill = MUTED if fill == INK and not self.small else fill
             look: dict[str, Any] = {"marker": marker, "linestyle": "", "mfc": fill}
             size = self.size * (0.7 if role == "Relay" and not self.small else 0.9 if marker in "sD" else 1)
-            places = [sketch.place(name) for name in names if not (name in owners and owners[name].absent)]
+            places = [sketch.place(name) for name in names]
             self._plot(places, markersize=size, mec=outline, mew=min(size / 8, 1), zorder=6, **look)
             if names:
                 words = f"Bus with a {role.lower()}" if sketch.hosts and role != "Relay" else role
@@ -161,14 +174,17 @@ def _labels(sketch: Sketch, marked: list[Highlight], size: float) -> list[Label]
     labels: list[Label] = []
     seen = set()
     for highlight in marked:
-        for name, note in highlight.notes.items():
-            on_edge = name in sketch.courses
-            words = note if small and on_edge else f"{short(name)} ({note})" if note else short(name)
-            wanted = len(labels) < 3 * SMALL if small else len(labels) < _NOTES_WHEN_LARGE and not highlight.absent
+        for name in highlight.notes:
+            on_edge, called = name in sketch.courses, short(sketch.names[name])
+            note = ", ".join(filter(None, (each.notes.get(name) for each in marked)))
+            words = note if small and on_edge else f"{called} ({note})" if note else called
+            wanted = len(labels) < 3 * SMALL if small else len(labels) < _NOTES_WHEN_LARGE
+            wanted &= not highlight.absent
             if wanted and words and name not in seen:
                 clearance = _LEADER if not small else 4 if on_edge else size / 2 + 5
                 colour = RED if highlight.colour == RED else INK  # the lighter colours are hard to read
                 labels.append(Label(words, sketch.place(name), colour, clearance, bold=bool(note), leader=not small))
                 seen.add(name)
-    plain = [node.id for node in sketch.nodes if small and node.id not in seen]
-    return labels + [Label(short(name), sketch.place(name), MUTED, size / 2 + 2) for name in plain]
+    absent = {name for highlight in marked if highlight.absent for name in highlight.notes}
+    plain = sorted((node.id for node in sketch.nodes if small and node.id not in seen), key=absent.__contains__)
+    return labels + [Label(short(sketch.names[name]), sketch.place(name), MUTED, size / 2 + 2) for name in plain]

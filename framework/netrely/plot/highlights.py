@@ -14,7 +14,7 @@ from netrely.results.reliability import Inspection
 from netrely.support.errors import InputError
 
 Shown = Design | ImportanceResult | AdequacyResult | OutageResult | Inspection
-_ORANGE, _PURPLE, _PALE = "#f08a24", "#8e5bb5", "#f3dc9b"
+_ORANGE, _PURPLE, _PALE, _TEAL = "#f08a24", "#8e5bb5", "#f3dc9b", "#12b5b0"
 _HEAT = (("#a50f15", 3.6), ("#ef6530", 2.7), ("#f7bb4f", 1.9))
 
 
@@ -44,11 +44,16 @@ def _highlights(network: Network, shown: Shown | None, by: str) -> list[Highligh
         case None:
             return []
         case Design():
+            unbuilt = dict.fromkeys(shown.unbuilt, "")
+            unbuilt |= {edge.id: "" for edge in network.edges if edge.source in unbuilt or edge.target in unbuilt}
+            copies = {name: f"+{count} cop{'y' if count == 1 else 'ies'}" for name, count in shown.copies.items()}
             return [
                 Highlight("Capacity added", RED, _amounts(shown.added, "+")),
                 Highlight("Minimum lowered", _PURPLE, _amounts(shown.lowered, "min -")),
+                Highlight("Hardened", _ORANGE, _amounts(shown.hardened, "failure \N{MULTIPLICATION SIGN}")),
+                Highlight("Copies added", _TEAL, copies),
                 Highlight("Built", BLUE, dict.fromkeys(shown.built, ""), width=2.0),
-                Highlight("Not built", GREY, dict.fromkeys(shown.unbuilt, ""), width=1.3, absent=True),
+                Highlight("Not built", GREY, unbuilt, width=1.3, absent=True),
             ]
         case ImportanceResult():  # a common cause has no place on the network
             values = {name: each.value for name, each in importances(shown, by).items() if name in network}

@@ -1,12 +1,14 @@
 """A network as it is drawn: which nodes show, where they are, and the course of each edge."""
 
 from collections import Counter, defaultdict
+from collections.abc import Collection
 
 import numpy as np
 
 from netrely.model.components import Edge, Node
 from netrely.model.network import Network
 from netrely.plot.layout import Points, positions
+from netrely.plot.names import Names
 
 SMALL = 60
 """Up to this many nodes, each is drawn and named."""
@@ -18,6 +20,7 @@ class Sketch:
 
     def __init__(self, network: Network) -> None:
         self.network = network
+        self.names = Names(network)
         self.hosts = _hosts(network) if len(network.nodes) > SMALL else {}
         """For each folded node and its feeder, the node that stands for it."""
         self.nodes = [node for node in network.nodes if node.id not in self.hosts]
@@ -32,8 +35,12 @@ class Sketch:
         """The positions of `nodes`, which span one unit."""
         self._places: dict[str, complex] = dict(zip(index, points.tolist(), strict=True))
         self.courses = self._courses()
-        self.sources = {self.hosts.get(node.id, node.id) for node in network.nodes if node.supply > 0}
-        self.sinks = {self.hosts.get(node.id, node.id) for node in network.nodes if node.demand > 0}
+
+    def roles(self, absent: Collection[str]) -> tuple[set[str], set[str]]:
+        """The nodes that are drawn as sources, and as sinks. What is `absent` makes its bus neither."""
+        nodes = [node for node in self.network.nodes if node.id not in absent]
+        sources = {self.hosts.get(node.id, node.id) for node in nodes if node.supply > 0}
+        return sources, {self.hosts.get(node.id, node.id) for node in nodes if node.demand > 0}
 
     def place(self, name: str) -> complex:
         """Where a node is, or the middle of an edge."""

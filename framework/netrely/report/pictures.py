@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from netrely.model.network import Network
 from netrely.plot import charts
 from netrely.plot.diagram import draw
+from netrely.plot.frontiers import frontier
 from netrely.plot.sketch import SMALL, Sketch
 from netrely.report.answers import best_point, stated
 from netrely.report.svg import STYLE, inline_svg
@@ -52,7 +53,7 @@ def _charts(result: Result) -> _Drawn:
                 "The scenarios that chose a design tend to flatter it, so plan with the band. "
                 "Budgets between the marks were not tried."
             )
-            yield "What each budget buys", caption, charts.frontier(result)
+            yield "What each budget buys", caption, frontier(result)
         case LifetimeResult() if result.curve:
             caption = "The probability that the system has not failed by each time, with no repair."
             yield "Reliability over time", caption, charts.lifetime(result)
