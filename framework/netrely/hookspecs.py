@@ -46,6 +46,11 @@ class Hooks:
         return ()
 
     @hookspec
+    def netrely_storage_dispatches(self) -> Iterable[Provider]:
+        """`StorageDispatch` classes, for `dispatch` in `[measure]`."""
+        return ()
+
+    @hookspec
     def netrely_evaluators(self) -> Iterable[Provider]:
         """`Evaluator` classes, for `evaluator` in `[measure]`."""
         return ()

@@ -18,6 +18,7 @@ from netrely import limits
 from netrely.hookspecs import Hooks, Provider
 from netrely.model.failure import FailureModel
 from netrely.model.logic import Logic
+from netrely.model.storage import StorageDispatch
 from netrely.planning.method import DesignMethod
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.importer import Importer
@@ -40,6 +41,7 @@ HOOKS: Mapping[type[Plugin], str] = {
     FailureModel: "netrely_failure_models",
     Logic: "netrely_logics",
     Measure: "netrely_measures",
+    StorageDispatch: "netrely_storage_dispatches",
     Evaluator: "netrely_evaluators",
     Sampling: "netrely_sampling_methods",
     DesignSpace: "netrely_design_spaces",
@@ -166,7 +168,7 @@ class Registry:
         if Path in types and isinstance(value, str):
             return folder / value
         if Path in types and isinstance(value, list):
-            return [folder / item if isinstance(item, str) and not is_number(item) else item for item in value]
+            return _paths(value, folder)
         for kind in types & HOOKS.keys():
             if isinstance(value, list | tuple):
                 return [self.create(kind, item, folder, depth + 1) for item in value]
@@ -200,6 +202,14 @@ def _providers(manager: pluggy.PluginManager, hook: str) -> Iterator[Provider]:
                 raise PluginError(f"{provider.name!r} requires {required!r}. Give a tuple of module names")
             names.add(provider.name)
             yield provider
+
+
+def _paths(items: list[Any], folder: Path, depth: int = 0) -> list[Any]:
+    """The list with each file's name, in the lists within it too, taken from `folder`."""
+    if depth > limits.NESTING:
+        raise InputError(f"lists are nested more than {limits.NESTING} deep", "Flatten them.")
+    items = [_paths(item, folder, depth + 1) if isinstance(item, list) else item for item in items]
+    return [folder / item if isinstance(item, str) and not is_number(item) else item for item in items]
 
 
 def _types(annotation: Any) -> Iterator[Any]:

@@ -75,6 +75,11 @@ def netrely_measures() -> list[Provider]:
 
 
 @hookimpl
+def netrely_storage_dispatches() -> list[Provider]:
+    return _providers("measures", {"longest-first": "LongestFirst"})
+
+
+@hookimpl
 def netrely_evaluators() -> list[Provider]:
     return _providers("evaluators", {"max-flow": "MaxFlow", "program": "FlowProgram", "dc-flow": "DcFlow"})
 

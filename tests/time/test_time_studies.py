@@ -107,7 +107,7 @@ def study(tmp_path):
         ('profile = "week.csv"', 'weather_years = ["week.csv", "short.csv"]', "short.csv has 2 steps"),
         ('profile = "week.csv"', 'profile = "week.csv"\nweather_years = 5', "not 5 years"),
         ('profile = "week.csv"', 'weather_years = "week.csv"', "Give a list"),
-        ('profile = "week.csv"', 'dispatch = "mine"', "from Python"),
+        ('profile = "week.csv"', 'dispatch = "mine"', "unknown storage dispatch"),
         ('profile = "week.csv"', 'replay = "best"', "replay"),
         ("[measure]", '[sampling]\nmethod = "exact"\n[measure]', "Use monte-carlo"),
     ],

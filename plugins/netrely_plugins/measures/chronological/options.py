@@ -21,7 +21,7 @@ class HistoryOptions(ProfileOptions):
             each other in `profile`. The histories take them in turn.
         planned_outages: A table with the columns `id`, `start`, and `end` or `hours`. Times are hours from the start
             of the profile, or dates if it has them.
-        dispatch: The rule by which the stores take turns. By default it is `LongestFirst`.
+        dispatch: The rule by which the stores take turns. By default it is `longest-first`.
     """
 
     weather_years: Path | Any = None
@@ -37,7 +37,7 @@ class HistoryOptions(ProfileOptions):
         if "planned_outages" in options:
             options = options | {"planned_outages": _as_path(options["planned_outages"])}
         if not isinstance(options.get("dispatch"), StorageDispatch | None):
-            remedy = "Pass an object of a subclass of StorageDispatch, from Python."
+            remedy = "Pass an object of a subclass of StorageDispatch, or name one in a study."
             raise InputError(f"{options['dispatch']!r:.80} is not a storage dispatch", remedy, "dispatch")
         return options
 
