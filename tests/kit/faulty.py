@@ -11,9 +11,15 @@ import numpy as np
 from pydantic import PrivateAttr, field_validator
 
 from netrely import plugin as api
-from netrely_plugins.failures import Exponential
+from netrely.plugin.chronology import Process, Turns
+from netrely.plugin.methods import RiskPlanner
+from netrely.plugin.objectives import Objective, RiskForm
+from netrely_plugins.evaluators import DcFlow
+from netrely_plugins.failures import Exponential, MultiState, Repairable
 from netrely_plugins.importers import Matpower
 from netrely_plugins.logic import AtLeast
+from netrely_plugins.measures import LongestFirst
+from netrely_plugins.objectives import Shortfall
 from netrely_plugins.solvers import Highs
 from netrely_plugins.spaces import Build
 
@@ -121,6 +127,30 @@ class Mirrored(Exponential):
 
     def lifetime(self, quantiles):
         return -self.mean * np.log(quantiles)
+
+
+@breaks("gives_a_distribution_of_states", shares=[1, 0.5, 0], probabilities=[0.8, 0.15, 0.05])
+class DeratedAsDown(MultiState):
+    """Counts a derated state as down."""
+
+    def probability(self, horizon):
+        return 1 - self.probabilities[0]
+
+
+@breaks("spends_its_probabilities_in_time", mttf=90, mttr=10)
+class UpsideDown(Repairable):
+    """Swaps its up and down times."""
+
+    def process(self):
+        return Process.alternating(self.mttr, self.mttf)
+
+
+@breaks("gives_each_history_its_own_turns")
+class Pooling(LongestFirst):
+    """Ranks the stores by what they hold in all histories."""
+
+    def charge(self, stores, steps, held):
+        return Turns(np.broadcast_to(held.sum(axis=0), held.shape))
 
 
 @breaks("samples_a_row_a_scenario")
@@ -317,6 +347,106 @@ class Relative(Spoiling):
         return replace(verdicts, shortfall=verdicts.shortfall / judge.system.network.demand)
 
 
+class TwoState(Wrapped):
+    derated_states = True
+
+    def assess(self, scenarios):
+        return self.inner.assess(scenarios.forced(up=np.flatnonzero(self.system.events.share)))
+
+
+@breaks("honours_shares_if_it_says_so")
+class Unshared(api.Evaluator):
+    """Declares derated states, and passes over them."""
+
+    def bind(self, system, solver):
+        return TwoState(system, solver, self)
+
+
+class Lawful(Wrapped):
+    @property
+    def laws(self):
+        return DcFlow().bind(self.system, self.solver).laws
+
+
+@breaks("laws_agree_with_verdicts")
+class Lawless(api.Evaluator):
+    """Gives the rows of DC flow, and judges without them."""
+
+    def bind(self, system, solver):
+        return Lawful(system, solver, self)
+
+    def spoil(self, judge, scenarios, verdicts):
+        return verdicts
+
+
+class Squared(Objective):
+    """The mean square of the shortfall, with no form and no estimate."""
+
+    def losses(self, judge, scenarios):
+        return judge.assess(scenarios).shortfall ** 2
+
+
+@breaks("gives_a_loss_for_each_scenario")
+class Rewarding(Squared):
+    """Gives a reward where nothing is short."""
+
+    def losses(self, judge, scenarios):
+        return super().losses(judge, scenarios) - 1
+
+
+@breaks("gives_each_scenario_its_own_loss")
+class Weighing(Squared):
+    """Weighs its losses itself."""
+
+    def losses(self, judge, scenarios):
+        return super().losses(judge, scenarios) * scenarios.weights
+
+
+@breaks("risk_never_falls_as_a_loss_rises")
+class Variance(Squared):
+    """Takes the spread for the risk."""
+
+    def risk(self, losses, weights):
+        return float(weights @ (losses - weights @ losses) ** 2)
+
+
+@breaks("form_agrees_with_losses_and_risk")
+class SquaredAsLinear(Squared):
+    """Has the form of the plain shortfall."""
+
+    def form(self, system):
+        return RiskForm("shortfall")
+
+
+@breaks("form_agrees_with_losses_and_risk")
+class MeanAsTail(Shortfall):
+    """Has a level in its form, and none in its risk."""
+
+    def form(self, system):
+        return RiskForm("shortfall", level=0.9)
+
+
+@breaks("preparing_changes_no_loss", scale=2)
+class Forgetful(Squared):
+    """Loses its option when it is prepared."""
+
+    scale: float = 1
+
+    def losses(self, judge, scenarios):
+        return self.scale * super().losses(judge, scenarios)
+
+    def prepared(self, system):
+        return type(self)()
+
+
+@breaks("estimate_agrees_with_enumeration")
+class SquaredMean(Squared):
+    """Squares the mean, not the losses."""
+
+    def estimate(self, system, measure):
+        return api.Estimate.exactly(measure(system, "reliability").shortfall.value ** 2)
+
+
 class Drawing(api.Sampling):
     """One block of plain samples."""
 
@@ -383,6 +513,22 @@ class Unselective(Build):
 
     def decisions(self, network, selected):
         return super().decisions(network, network.components)
+
+
+class Tiers(api.DesignSpace):
+    """Two tiers of hardening, and copies."""
+
+    factors: tuple[float, ...] = (0.5, 0.1)
+
+    def decisions(self, network, selected):
+        for component in selected:
+            yield from (api.Decision(component.id, "harden", 1 / factor, factor=factor) for factor in self.factors)
+            yield api.Decision(component.id, "copy", 3, limit=2)
+
+
+@breaks("offers_the_selected_components", factors=(0.5, 0.5))
+class SameTier(Tiers):
+    """Offers one tier twice."""
 
 
 @breaks("offers_the_same_in_any_order", cost=1)
@@ -455,6 +601,46 @@ class Defeatist(Planning):
 
     def aim(self, problem):
         return None
+
+
+class Trying(RiskPlanner):
+    def minimise(self, problem, goal, start):
+        ranges = [np.arange(0, each.limit + 0.5, each.step or 1) for each in problem.decisions]
+        designs = [each for each in map(np.array, itertools.product(*ranges)) if self.method.allows(problem, each)]
+        values = [goal.value(problem.cost(each), self.method.risk(problem, each)) for each in designs]
+        return api.Proposal(designs[np.argmin(values)], min(values)) if min(values) < np.inf else None
+
+
+class Exhaustive(api.DesignMethod):
+    """Tries every design."""
+
+    def start(self, problem):
+        return Trying(problem, self)
+
+    def allows(self, problem, design):
+        return not problem.variables.broken_by(problem.variables.of(design))
+
+    def risk(self, problem, design):
+        return problem.risk(design)
+
+
+@breaks("keeps_to_constraints_and_limits", only_limits=False)
+@breaks("keeps_to_constraints_and_limits", only_limits=True)
+class Unconstrained(Exhaustive):
+    """Ignores either limits or the rows of spaces."""
+
+    only_limits: bool
+
+    def allows(self, problem, design):
+        return problem.variables.constraints.only_limits == self.only_limits or super().allows(problem, design)
+
+
+@breaks("meets_or_refuses_other_goals")
+class OneMinded(Exhaustive):
+    """Takes every objective for the unreliability."""
+
+    def risk(self, problem, design):
+        return 1 - problem.reliability(design)
 
 
 class Relaying(api.Solver):

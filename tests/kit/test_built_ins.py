@@ -12,11 +12,14 @@ from netrely.plugin import Importer
 from netrely.registry import BUILT_IN, Registry
 from netrely.testing import check_plugin
 from netrely.testing.specimen import specimen
+from netrely_plugins.failures import Repairable
 from oracles import EXAMPLES, random_system
 
 EDGES = {"type": "edge"}
+PROFILE = {"profile": [0.6, 1, 0.8]}
+IN_THEIR_OWN_TESTS = {("importer", name) for name in ("psse", "pypsa", "epanet")}
 OPTIONS = {
-    "importer": {name: [{}] for name in ("matpower", "pandapower", "networkx", "graphml", "node-link")},
+    "importer": {name: [{}] for name in ("matpower", "pandapower", "networkx", "graphml", "node-link", "gml")},
     "failure model": {
         "exponential": [{"mean": 50}, {"rate": 0}],
         "weibull": [{"shape": 2, "scale": 30}, {"shape": 0.7, "scale": 30, "age": 12}],
@@ -41,6 +44,18 @@ OPTIONS = {
         "lifetime": [{}],
         "adequacy": [{}, {"profile": [0.6, 1, 0.8]}],
         "n-1": [{}],
+        "availability": [{}],
+        "chronological": [PROFILE],
+        "capacity-credit": [
+            {**PROFILE, "resource": {"id": "south"}, "chronological": timed} for timed in (False, True)
+        ],
+    },
+    "storage dispatch": {"longest-first": [{}]},
+    "objective": {
+        "unreliability": [{}],
+        "shortfall": [{}],
+        "cvar": [{"level": 0.2}, {}],
+        **{name: [{"profile": [0.6, 1, 0.8] * 16}] for name in ("eens", "lole-hours", "lole-days")},
     },
     "evaluator": {"max-flow": [{}], "program": [{}, {"relaxed": True}], "dc-flow": [{}]},
     "sampling method": {"monte-carlo": [{}, {"tolerance": 0.01}], "exact": [{}], "rare-event": [{"samples": 5000}]},
@@ -48,6 +63,8 @@ OPTIONS = {
         "capacity": [{"unit_cost": "length", "step": 2, "select": EDGES}],
         "build": [{"cost": 5, "select": EDGES}],
         "minimum": [{"unit_cost": 1}],
+        "harden": [{"cost": 5, "factor": 0.1, "select": EDGES}],
+        "redundancy": [{"cost": "length", "max_copies": 2, "select": EDGES}],
     },
     "design method": {name: [{}] for name in ("search", "cuts", "extensive", "relaxation")},
     "solver": {
@@ -78,20 +95,26 @@ def sources_for(name, folder):
     graph = nx.Graph([("well", "town", {"capacity": 4})])
     nx.set_node_attributes(graph, {"well": -5, "town": 3}, "demand")
     nx.write_graphml(graph, folder / "graph.graphml")
+    nx.write_gml(graph, folder / "graph.gml")
     (folder / "graph.json").write_text(json.dumps(nx.node_link_data(graph, edges="edges")))
-    return [{"networkx": graph, "graphml": folder / "graph.graphml", "node-link": folder / "graph.json"}[name]]
+    return [graph if name == "networkx" else folder / f"graph.{'json' if name == 'node-link' else name}"]
+
+
+def system_for(name):
+    if name in ("availability", "chronological", "capacity-credit"):
+        return System(specimen().network).with_failure(Repairable(mttf=9, mttr=2), id=["north-a", "b-c", "south"])
+    return System(specimen().network.with_values({"id": "north"}, min_supply=2)) if name == "minimum" else None
 
 
 def test_every_built_in_is_covered():
-    assert {tuple(case.values[:2]) for case in CASES} == set(BUILT_INS)
+    assert {tuple(case.values[:2]) for case in CASES} | IN_THEIR_OWN_TESTS == set(BUILT_INS)
 
 
 @pytest.mark.parametrize(("kind", "name", "options"), CASES)
 def test_built_in(kind, name, options, tmp_path):
     plugin = REGISTRY.create(BUILT_INS[kind, name], {"name": name, **options})
     sources = sources_for(name, tmp_path) if isinstance(plugin, Importer) else ()
-    system = System(specimen().network.with_values({"id": "north"}, min_supply=2)) if name == "minimum" else None
-    assert len(check_plugin(plugin, sources=sources, system=system)) > 3
+    assert len(check_plugin(plugin, sources=sources, system=system_for(name))) > 3
 
 
 def test_the_kit_takes_other_systems():

@@ -31,7 +31,9 @@ def test_every_rule_and_every_kind_has_a_faulty_plugin():
         assert test.__name__ in rules if test else rules
 
 
-@pytest.mark.parametrize("cls", [faulty.Drawing, faulty.Planning, faulty.Relaying])
+@pytest.mark.parametrize(
+    "cls", [faulty.Drawing, faulty.Planning, faulty.Relaying, faulty.Squared, faulty.Tiers, faulty.Exhaustive]
+)
 def test_the_same_plugins_pass_without_their_faults(cls):
     assert check_plugin(cls()) == [check.name for check in plugin_checks(cls())]
 

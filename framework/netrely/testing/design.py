@@ -1,7 +1,6 @@
-"""Rules for design spaces and design methods."""
+"""Rules for design methods."""
 
 import itertools
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,52 +10,21 @@ from netrely.flow.maxflow import MaxFlow
 from netrely.model.components import Component, Edge
 from netrely.model.network import Network
 from netrely.model.scenarios import Scenarios
-from netrely.planning.goal import affordable
+from netrely.planning.constraints import Limit
+from netrely.planning.goal import Goal, affordable
 from netrely.planning.method import DesignMethod, Proposal
 from netrely.planning.problem import DesignProblem
+from netrely.protocols.objective import Objective
 from netrely.protocols.space import Decision, DesignSpace
-from netrely.solving.checked import solve
 from netrely.solving.program import ProgramBuilder
 from netrely.solving.solver import Solver
-from netrely.support.types import Floats
+from netrely.support.errors import listing
+from netrely.support.types import Floats, Ints
 from netrely.testing.rules import Rulebook, Trial, expect, expect_array, unless_refused
 from netrely.testing.specimen import every_state, specimen
 
 rule = Rulebook()
 _SLACK = 1e-6
-
-
-@rule(DesignSpace)
-def offers_the_selected_components(space: DesignSpace, trial: Trial) -> None:
-    """A space offers decisions on the components that it was given, with each change to a component at most once."""
-    decisions, selected = _offers(space, trial), {each.id for each in trial.system.network.select(space.select)}
-    expect(decisions, "it offers nothing")
-    for decision in decisions:
-        expect(isinstance(decision, Decision), f"it offers {decision!r:.80}")
-        expect(decision.component in selected, f"{decision.component!r} is not selected")
-        expect(decision.change in ("add", "lower", "build"), f"there is no change {decision.change!r}")
-    (name, change), count = Counter((each.component, each.change) for each in decisions).most_common(1)[0]
-    expect(count == 1, f"it offers {change} on {name!r} {count} times")
-
-
-@rule(DesignSpace)
-def offers_the_same_in_any_order(space: DesignSpace, trial: Trial) -> None:
-    """The decisions are the same each time, in whatever order the network lists its components."""
-    network = trial.system.network
-    turned = Network(network.nodes[::-1], network.edges[::-1])
-    expect(set(space.decisions(turned, turned.select(space.select))) == set(_offers(space, trial)), "they differ")
-
-
-@rule(DesignSpace)
-def allows_buying_nothing(space: DesignSpace, trial: Trial) -> None:
-    """The rows of `constrain` hold when every amount is 0."""
-    decisions, builder = _offers(space, trial), ProgramBuilder()
-    space.constrain(decisions, builder, builder.variables(len(decisions), upper=0))
-    expect(solve(resolve(Solver, DEFAULT_SOLVER), builder.build()).status != "infeasible", "they do not")
-
-
-def _offers(space: DesignSpace, trial: Trial) -> list[Decision]:
-    return list(space.decisions(trial.system.network, trial.system.network.select(space.select)))
 
 
 @rule(DesignMethod)
@@ -92,6 +60,51 @@ def reaches_or_refuses_targets(method: DesignMethod, trial: Trial) -> None:
         expect(proposal.bound is None or proposal.bound <= least + _SLACK, finding)
 
 
+@rule(DesignMethod)
+def keeps_to_constraints_and_limits(method: DesignMethod, trial: Trial) -> None:
+    """Unless it refuses them, a method keeps to a space's own constraints and to limits, and its bounds hold."""
+    for problem in (_problem(_EitherOr()), _problem(limits=[Limit(select={"id": ["north-b", "spare"]}, at_most=3)])):
+        for goal in _goals(method, problem):
+            _expect_met(method, problem, goal)
+
+
+@rule(DesignMethod)
+def meets_or_refuses_other_goals(method: DesignMethod, trial: Trial) -> None:
+    """Unless `minimise` refuses an objective or a goal, its design meets the goal, and none beats its `bound`."""
+    for spec in ("unreliability", "shortfall", {"name": "cvar", "level": 0.8}, {"name": "eens", "profile": [0.7, 1]}):
+        problem = _problem(objective=resolve(Objective, spec))
+        for goal in _goals(method, problem):
+            _expect_met(method, problem, goal)
+
+
+def _goals(method: DesignMethod, problem: DesignProblem) -> Iterator[Goal]:
+    """Two budgets, a risk that can be reached and one that cannot, and a price at which some purchases pay."""
+    risks = [problem.risk(design) for design in _allowed(problem)]
+    yield from (method.goal(problem, budget) for budget in (7.0, 100.0))
+    yield from (method.goal(problem, max_risk=share * min(risks)) for share in (1 + _SLACK, 0.5))
+    yield method.goal(problem, risk_cost=12 / (max(risks) - min(risks)))
+
+
+def _expect_met(method: DesignMethod, problem: DesignProblem, goal: Goal) -> None:
+    start = np.zeros(len(problem.decisions))
+    if (answer := unless_refused(lambda: [method.start(problem).minimise(problem, goal, start)])) is None:
+        return
+    aims = {"budget": goal.budget, "max_risk": goal.max_risk, "risk_cost": goal.risk_cost}
+    aim = next(f"{name} {value:g}" for name, value in aims.items() if value not in (None, np.inf))
+    asked = f"for {type(problem.objective).__name__} with the {aim}"
+    best = min(goal.value(problem.cost(design), problem.risk(design)) for design in _allowed(problem))
+    if (proposal := answer[0]) is None:
+        expect(best == np.inf, f"{asked} it gives None, and a design has the value {best:g}")
+        return
+    amounts = _on_offer(proposal, problem)
+    expect(not (broken := _broken(problem, amounts)), f"{asked} it buys {amounts}, against {listing(broken)}")
+    cost, risk = problem.cost(amounts), problem.risk(amounts)
+    met = goal.value(cost, risk) < np.inf or (best == np.inf and proposal.bound in (None, np.inf))
+    expect(met, f"{asked} its design costs {cost:g} and has the risk {risk:g}")
+    finding = f"{asked} its bound is {proposal.bound}, and a design has the value {best:g}"
+    expect(proposal.bound is None or proposal.bound <= best * (1 + _SLACK) + _SLACK, finding)
+
+
 class _Menu(DesignSpace):
     """So few choices that all designs can be tried."""
 
@@ -102,14 +115,36 @@ class _Menu(DesignSpace):
         yield Decision("spare", "build", unit_cost=7.0)
 
 
-def _problem() -> DesignProblem:
+class _EitherOr(_Menu):
+    """The two best purchases exclude each other."""
+
+    def constrain(self, decisions: Sequence[Decision], program: ProgramBuilder, amounts: Ints) -> None:
+        program.row(amounts, [{"north-b": 1, "spare": 6}.get(each.component, 0) for each in decisions], upper=6)
+
+
+def _problem(
+    space: DesignSpace | None = None, objective: Objective | None = None, limits: Sequence[Limit] = ()
+) -> DesignProblem:
     """Always on the kit's own system, since a method needs nothing of one that is special."""
     system = specimen()
     system = system.with_network(system.network.with_components([Edge("south", "a", id="spare", capacity=4)]))
     states = every_state(system, system.probabilities())
     counts = np.round(200 * states.weights)
     scenarios = system.expand(Scenarios(states.start, states.events, counts).take(counts > 0)).distinct()[0]
-    return DesignProblem(system, [_Menu()], scenarios, MaxFlow(), resolve(Solver, DEFAULT_SOLVER))
+    solver = resolve(Solver, DEFAULT_SOLVER)
+    return DesignProblem(
+        system, [space or _Menu()], scenarios, MaxFlow(), solver, objective=objective, side_limits=limits
+    )
+
+
+def _broken(problem: DesignProblem, amounts: Floats) -> list[str]:
+    return problem.variables.constraints.broken_by(amounts)
+
+
+def _allowed(problem: DesignProblem) -> list[Floats]:
+    """Every design that keeps to the constraints."""
+    designs = map(np.array, itertools.product(*_choices(problem)))
+    return [design for design in designs if not _broken(problem, design)]
 
 
 def _choices(problem: DesignProblem) -> list[Floats]:
@@ -118,8 +153,7 @@ def _choices(problem: DesignProblem) -> list[Floats]:
 
 def _frontier(problem: DesignProblem) -> list[tuple[float, float]]:
     """The cost and reliability of every design."""
-    designs = map(np.array, itertools.product(*_choices(problem)))
-    return [(problem.cost(design), problem.reliability(design)) for design in designs]
+    return [(problem.cost(design), problem.reliability(design)) for design in _allowed(problem)]
 
 
 def _on_offer(proposal: Proposal, problem: DesignProblem) -> Floats:

@@ -5,13 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from netrely.api.settings import choose_judge, resolve
+from netrely.api.settings import DEFAULT_SOLVER, choose_judge, resolve
 from netrely.flow.feasibility import FlowProgram
+from netrely.flow.formulation import add_scenarios
 from netrely.flow.maxflow import MaxFlow
 from netrely.model.failure import FailureModel
 from netrely.model.scenarios import Scenarios
 from netrely.model.system import renumbered
 from netrely.protocols.evaluator import Evaluator, Judge, Verdicts
+from netrely.solving.checked import solve
+from netrely.solving.program import ProgramBuilder
+from netrely.solving.solver import Solver
+from netrely.support.types import Floats
 from netrely.testing.rules import Rulebook, Trial, close, copied, expect, expect_array, unless_refused
 from netrely.testing.specimen import every_state, told
 
@@ -121,6 +126,24 @@ def honours_shares_if_it_says_so(evaluator: Evaluator, trial: Trial) -> None:
     )
     derated = renumbered(states, system).forced(down=[system.event_number("(derating)")])
     _expect_same(trial, states, choose_judge(system, evaluator, None).assess(derated), wanted, "at half the capacity")
+
+
+@rule(Evaluator)
+def laws_agree_with_verdicts(evaluator: Evaluator, trial: Trial) -> None:
+    """Where a judge has `laws`, flows that obey their rows make the system work just where `assess` says so."""
+    (judge, states), system = _bound(evaluator, trial), trial.system
+    if (laws := judge.laws) is None:
+        return
+    states, solver = states.take(np.arange(0, len(states), len(states) // 64 | 1)), resolve(Solver, DEFAULT_SOLVER)
+
+    def allowed(shares: Floats) -> bool:
+        builder = ProgramBuilder()
+        columns = add_scenarios(builder, system.network.arrays, system.logic, shares[None], laws=laws)
+        builder.row(columns.works, 1, lower=1)
+        return solve(solver, builder.build()).point is not None
+
+    works = np.array([allowed(shares) for shares in system.events.shares(states)])
+    _expect_same(trial, states, Verdicts(works), Verdicts(judge.assess(states).works), "by the rows")
 
 
 def _bound(evaluator: Evaluator, trial: Trial) -> tuple[Judge, Scenarios]:

@@ -11,11 +11,37 @@ from netrely.protocols.importer import Importer
 from netrely.registry import HOOKS
 from netrely.support.errors import InputError, PluginError
 from netrely.support.options import Plugin
-from netrely.testing import design, evaluators, failures, importers, logics, measures, sampling, solvers, timing, values
+from netrely.testing import (
+    design,
+    evaluators,
+    failures,
+    importers,
+    logics,
+    measures,
+    objectives,
+    sampling,
+    solvers,
+    spaces,
+    timing,
+    values,
+)
 from netrely.testing.rules import Broken, Trial
 from netrely.testing.specimen import MOST_EVENTS, specimen
 
-_RULEBOOKS = (values, importers, failures, timing, logics, measures, evaluators, sampling, design, solvers)
+_RULEBOOKS = (
+    values,
+    importers,
+    failures,
+    timing,
+    logics,
+    measures,
+    evaluators,
+    sampling,
+    spaces,
+    objectives,
+    design,
+    solvers,
+)
 
 
 class Check:
