@@ -161,6 +161,8 @@ class Run:
         count: int,
         half_width: Callable[[S], float] | None = None,
         risks: Callable[[S], Iterable[Estimate]] | None = None,
+        *,
+        draws_scenarios: bool = True,
     ) -> S:
         """The sum of `task(0)` to `task(count - 1)` in that order, ended early once a tolerance is met.
 
@@ -170,6 +172,7 @@ class Run:
             half_width: What the `tolerance` applies to, given the total so far. It returns NaN where a partial total
                 means nothing, as in an enumeration.
             risks: The estimates that must each meet the `relative_tolerance`; none where a partial total means nothing.
+            draws_scenarios: False where samples are lifetimes or histories, which rare-event sampling cannot draw.
         """
         sampling, width, found, distance = self.sampling, math.nan, list[Estimate](), math.nan
         with closing(self.running_totals(task, count)) as totals:
@@ -180,7 +183,7 @@ class Run:
                     break
                 self.progress("sampling", max(done / count, distance**-2))
         if distance > 1:
-            self.notices += _not_reached(sampling, width, relative_width(found))
+            self.notices += _not_reached(sampling, width, relative_width(found), draws_scenarios)
         return total
 
     def running_totals(self, task: Callable[[int], S], count: int) -> Generator[S, None, None]:
@@ -195,12 +198,12 @@ def relative_width(risks: Iterable[Estimate]) -> float:
     return max(shares, default=math.nan)
 
 
-def _not_reached(sampling: Sampling, width: float, share: float) -> Iterator[str]:
+def _not_reached(sampling: Sampling, width: float, share: float, draws_scenarios: bool) -> Iterator[str]:
     if width > 0:
         yield f"The tolerance of {sampling.tolerance:g} was not reached: the half-width is {width:.2g}."
     if share > 0:
         reason = "no loss was seen" if share == math.inf else f"the half-width is {share:.2g} of the risk"
-        remedy = " Rare-event sampling needs far fewer samples." if sampling.plain else ""
+        remedy = " Rare-event sampling needs far fewer samples." if sampling.plain and draws_scenarios else ""
         yield f"The relative tolerance of {sampling.relative_tolerance:g} was not reached: {reason}.{remedy}"
 
 

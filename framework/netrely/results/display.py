@@ -1,6 +1,7 @@
 """Results as plain text and as HTML."""
 
 import io
+import math
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
@@ -20,6 +21,8 @@ def cell_text(cell: Any) -> str:
         return "yes" if cell else "no"
     if isinstance(cell, int):
         return f"{cell:,}"
+    if isinstance(cell, float) and 0.9999 < cell < 1:  # two digits of the risk, as far as a float holds them
+        return f"{cell:.{min(max(1 - math.floor(math.log10(1 - cell)), 6), 16)}f}".rstrip("0")
     if isinstance(cell, float):
         return f"{cell:,.0f}" if 1e6 <= abs(cell) < 1e12 else f"{cell:,.6g}"
     if isinstance(cell, list | tuple):

@@ -10,6 +10,9 @@ from pydantic import AfterValidator, Field, model_validator
 
 from netrely.plugin import Bools, Count, Floats, InputError, Ints, Logic, ProgramBuilder, Requirement, Sinks
 
+_DEEPEST = 100
+"""Each level takes several of Python's thousand frames."""
+
 
 def _distinct(ids: tuple[str, ...]) -> tuple[str, ...]:
     name, count = Counter(ids).most_common(1)[0]
@@ -22,6 +25,10 @@ def _whole(parts: tuple[Logic, ...]) -> tuple[Logic, ...]:
     for part in parts:
         if part.divisible:
             raise InputError(f"{type(part).__name__} divides sinks, so it does not nest", "Use demand-share there.")
+    level, depth = list(parts), 1
+    while level := list({id(inner): inner for part in level for inner in getattr(part, "of", None) or ()}.values()):
+        if (depth := depth + 1) > _DEEPEST:
+            raise InputError(f"logics are nested more than {_DEEPEST} deep", "Flatten them.")
     return parts
 
 

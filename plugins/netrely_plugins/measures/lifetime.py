@@ -33,7 +33,7 @@ from netrely.plugin.failures import StateModel
 
 _CELLS = 2**20
 _BLOCK_CELLS, _LARGEST_BLOCK = 2**22, 2**16
-_PILOT = 256
+_PILOT, _FEW = 256, 16
 _DROPPED_BITS = 40
 """A lifetime's bin is its float less these bits: 4,096 bins to a doubling."""
 _TAIL, _B10 = 0.025, 0.1
@@ -63,11 +63,12 @@ class Lifetime(Measure[LifetimeResult]):
             curve = tuple(CurvePoint(time=time, reliability=Estimate.exactly(float(certain > 0))) for time in times)
             return LifetimeResult(mttf=Estimate.exactly(certain), b10=Estimate.exactly(certain), curve=curve, samples=0)
         schedule = Schedule(run.sampling.most_samples, min(_BLOCK_CELLS // len(lives.events), _LARGEST_BLOCK))
-        observe, risks = partial(_observe, lives, times, schedule), partial(_risks, times, run.system.horizon)
-        totals = run.fold(observe, len(schedule), _half_width, risks)
+        unit = _unit(lives)
+        observe, risks = partial(_observe, lives, times, schedule, unit), partial(_risks, times, run.system.horizon)
+        totals = run.fold(observe, len(schedule), _half_width, risks, draws_scenarios=False)
         tally = totals.tally
         curve = tuple(CurvePoint(time=time, reliability=tally.proportion("alive", k)) for k, time in enumerate(times))
-        mttf = _mttf(run, lives, tally)
+        mttf = Estimate(**{end: value * unit for end, value in _mttf(run, lives, tally)})
         return LifetimeResult(mttf=mttf, b10=totals.quantile(_B10), curve=curve, samples=tally.samples)
 
 
@@ -180,10 +181,16 @@ class _Lifetimes:
         return low, high if 0 < low < math.inf else low
 
 
-def _observe(lives: _Lives, times: Floats, schedule: Schedule, index: int) -> _Lifetimes:
+def _unit(lives: _Lives) -> float:
+    """A power of 2 near the lifetimes. They are tallied in it, so that their squares neither overflow nor vanish."""
+    pilot = lives.draw(0, _FEW)
+    return math.ldexp(0.5, math.frexp(pilot[np.isfinite(pilot)].max(initial=0))[1])
+
+
+def _observe(lives: _Lives, times: Floats, schedule: Schedule, unit: float, index: int) -> _Lifetimes:
     drawn = np.sort(np.abs(lives.draw(*schedule[index])))  # a negative zero would sort last among the bins
     bins, counts = np.unique(drawn.view(np.int64) >> _DROPPED_BITS, return_counts=True)
-    tally = Tally.of_arrays(life=np.where(np.isinf(drawn), 0, drawn), endless=np.isinf(drawn))
+    tally = Tally.of_arrays(life=np.where(np.isinf(drawn), 0, drawn / unit), endless=np.isinf(drawn))
     failed = np.searchsorted(drawn, times, side="right")
     return _Lifetimes(tally.with_counts(alive=len(drawn) - failed, failed=failed), bins, counts.astype(float))
 

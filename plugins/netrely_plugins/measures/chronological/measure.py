@@ -1,6 +1,5 @@
 """Loss of load over a profile, step after step."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Annotated, Literal
 
@@ -45,9 +44,7 @@ class Chronological(Measure[ChronologicalResult], HistoryOptions):
             return mean_loss(totals.tally, "hours", hours), mean_loss(totals.tally, "energy", energy)
 
         task = partial(_run_block, simulation, ledger, blocks)
-        folding = replace(run, notices=[])
-        totals = folding.fold(task, len(blocks), lambda totals: risks(totals)[0].half_width, risks)
-        run.notices += [notice.partition(" Rare-event")[0] for notice in folding.notices]  # which draws no histories
+        totals = run.fold(task, len(blocks), lambda totals: risks(totals)[0].half_width, risks, draws_scenarios=False)
         if (losing := round(totals.tally.totals["hours"][2, 0])) < _FEW_LOSSES and run.system.models:
             run.notices.append(f"Only {losing} of the histories had a loss. More samples will narrow the intervals.")
         number = (totals.worst[0].history if totals.worst else 1) if self.replay == "worst" else self.replay
