@@ -8,6 +8,7 @@ from typing import Any
 from netrely import limits
 from netrely.model.components import EDGE_FIELDS, NODE_FIELDS, Component, Edge, Node
 from netrely.model.network import Network
+from netrely.model.notices import Notice
 from netrely.support.errors import InputError, listing, suggest
 from netrely.tables.lookalikes import refuse_lookalike, renaming, resembles, suspects
 from netrely.tables.reading import TableSource, read_table
@@ -65,17 +66,19 @@ def network_from_tables(
             _claim(fields["id"], row, rows)
         links.append(_build(row, Edge, *ends, **{"directed": directed, **fields}, attributes=attributes))
 
-    notices = [*node_table.notices, *edge_table.notices, *_notices(node_table, edge_table)]
+    network = Network([*listed.values(), *implied.values()], links)
+    notices = [*node_table.notices, *edge_table.notices, *_notices(node_table, edge_table, network)]
     joined = {end for edge in links for end in (edge.source, edge.target)}
     alone = [name for name in listed if name not in joined]
     if alone and len(listed) > 1:
         _check_total(alone[-1], rows[alone[-1]])
     if alone and links:
-        notices.append(f"{node_table.name}: {len(alone):,} node(s) have no edges: {listing(alone)}.")
+        whole = f"{node_table.name}: {len(alone):,} node(s) have no edges: {listing(alone)}."
+        notices.append(Notice("These nodes have no edges", alone, edges=True, whole=whole))
     if implied:
-        notices.append(f"Added {len(implied):,} node(s) that only edges name: {listing(implied)}.")
-    inputs = {**node_table.inputs, **edge_table.inputs}
-    return Network([*listed.values(), *implied.values()], links, notices=notices, inputs=inputs)
+        whole = f"Added {len(implied):,} node(s) that only edges name: {listing(implied)}."
+        notices.append(Notice("These nodes were added, as only edges name them", implied, whole=whole))
+    return network.annotated(notices=notices, inputs={**node_table.inputs, **edge_table.inputs})
 
 
 def network_to_tables(network: Network) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
@@ -105,9 +108,7 @@ def with_table(network: Network, source: TableSource) -> Network:
                 problem = f"{name} is {row.text(name)!r}, but in the network it is {component.get(name)!r}"
                 raise InputError(problem, "Check the id. An edge's ends cannot be overwritten.", row.place)
         changed.append(_build(row, replace, component, **fields, attributes={**component.attributes, **attributes}))
-    merged = network.with_components(changed)
-    notices = (*network.notices, *table.notices)
-    return Network(merged.nodes, merged.edges, notices=notices, inputs={**network.inputs, **table.inputs})
+    return network.with_components(changed).annotated(notices=table.notices, inputs=table.inputs)
 
 
 def component_of(row: Row, network: Network) -> Component:
@@ -210,13 +211,16 @@ def _further(component: Component) -> dict[str, Any]:
     return {name: value for name, value in component.attributes.items() if name not in component.fields}
 
 
-def _notices(nodes: Table, edges: Table) -> Iterable[str]:
-    unlimited = sum(not row.filled("capacity") for row in edges.rows)
+def _notices(nodes: Table, edges: Table, network: Network) -> Iterable[str]:
+    unlimited = [edge.id for edge, row in zip(network.edges, edges.rows, strict=True) if not row.filled("capacity")]
     others = [column for column in edges.columns if column not in EDGE_FIELDS]
-    if unlimited and "capacity" in edges.columns:
-        yield f"{edges.name}: {unlimited:,} of {len(edges):,} edges have no capacity, and are unlimited."
-    elif unlimited and others:
-        yield f"{edges.name}: there is no capacity, so every edge is unlimited. Kept as attributes: {listing(others)}."
+    if "capacity" in edges.columns:
+        whole = f"{len(unlimited):,} of {len(edges):,} edges have no capacity, and are unlimited."
+    else:
+        whole = f"there is no capacity, so every edge is unlimited. Kept as attributes: {listing(others)}."
+    if unlimited and (others or "capacity" in edges.columns):
+        statement = "With no capacity, these edges are unlimited"
+        yield Notice(statement, unlimited, values=["capacity"], whole=f"{edges.name}: {whole}")
     for table in (nodes, edges):
         for column in sorted({"type", "role"}.intersection(table.columns)):
             yield f"{table.name}: a select on {column!r} does not see the column of that name. Name it 'kind' for that."

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Container
 from itertools import repeat
 
 import numpy as np
@@ -13,6 +14,7 @@ from netrely.support.errors import InputError, expect, located
 from netrely.support.types import Floats, Ints
 from netrely.tables.escapes import BLANKS
 from netrely.tables.grid import check_size
+from netrely.tables.networks import as_listed
 from netrely.tables.reading import TableSource, read_table
 from netrely.tables.table import Row, Table
 from netrely.tables.writing import text_cell, write_lines
@@ -94,11 +96,18 @@ def _events(table: Table, system: System) -> tuple[Ints, Ints]:
     rows = np.repeat(np.arange(len(texts)), [text.count(_JOINT) + 1 for text in texts])
     names = _JOINT.join(texts).split(_JOINT)
     numbers = {"": _NOTHING} | {name: event for event, name in enumerate(system.event_ids)}
+    listed = set(numbers)
     events = np.fromiter(map(numbers.get, names, repeat(_UNKNOWN)), np.int64, len(names))
     for entry in np.flatnonzero(events == _UNKNOWN).tolist():
         name = names[entry].strip(BLANKS)
         if name not in numbers:
             with located(Row(table, int(rows[entry])).place):
-                numbers[name] = system.event_number(name)
+                numbers[name] = system.event_number(_as_listed(name, listed))
         events[entry] = numbers[name]
     return rows[events >= 0], events[events >= 0]
+
+
+def _as_listed(name: str, known: Container[str]) -> str:
+    """An event's id as it is known. A derated state's share may be written in other ways, so its owner is matched."""
+    owner, at, share = name.rpartition("@")
+    return whole if (whole := as_listed(name, known)) in known else as_listed(owner, known) + at + share

@@ -60,7 +60,7 @@ class GraphImporter(Importer):
         for link, edge in zip(links, network.edges, strict=True):
             for statement, *values in link.notes:
                 notes.note(statement, [edge.id], *values)
-        notices = [*graph.notices, *notes.notices(), *(_tied(notice, network) for notice in network.notices)]
+        notices = [*graph.notices, *notes.notices(), *network.notices]
         return Network(network.nodes, network.edges, notices=notices, inputs=inputs)
 
 
@@ -106,20 +106,6 @@ def _remedy(error: InputError) -> str:
         f'{remedy} The format\'s options can rename it, with rename = {{ "{own}" = "{like}" }}, '
         f'and convert it, with scale = {{ "{own}" = FACTOR }}.'
     )
-
-
-def _tied(notice: str, network: Network) -> str:
-    """A notice of the tables, tied to the components that it speaks of."""
-    if isinstance(notice, Notice):
-        return notice
-    if "unlimited" in notice:
-        ids = [edge.id for edge in network.edges if edge.capacity == math.inf]
-        return Notice("With no capacity, these edges are unlimited", ids, values=["capacity"], whole=notice)
-    if "have no edges" in notice:
-        joined = {end for edge in network.edges for end in (edge.source, edge.target)}
-        ids = [node.id for node in network.nodes if node.id not in joined]
-        return Notice("These nodes have no edges", ids, edges=True, whole=notice)
-    return notice
 
 
 def _node_rows(graph: Graph) -> list[dict[str, Any]]:
