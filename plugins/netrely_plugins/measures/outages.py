@@ -42,7 +42,7 @@ class SingleOutages(Measure[OutageResult]):
         if self.select is not None:
             chosen = system.network.select(self.select)
         elif system.models:
-            return list(system.models)
+            return system.single_outages
         else:
             chosen = tuple(each for each in system.network.components if each.kind not in ("feeder", "load"))
         return sorted(system.event_number(component.id) for component in chosen)

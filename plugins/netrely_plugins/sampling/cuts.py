@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from netrely.plugin import Bools, Floats, Ints, Scenarios
+from netrely.plugin.evaluators import shrink_cut_sets
 from netrely_plugins.sampling.structure import Structure
 
 _MOST_CUTS = 2_000
@@ -16,14 +17,9 @@ _CELLS = 2**22
 
 def minimal(structure: Structure, down: Bools, priority: Floats) -> Bools:
     """Shrink failing states to minimal cuts, trying the repairs in rising order of `priority`."""
-    down, priority = down.copy(), np.where(down, priority, np.inf)
-    order, sizes = np.argsort(priority, axis=1, kind="stable"), down.sum(axis=1)
-    for turn in range(sizes.max(initial=0)):
-        rows = np.flatnonzero(sizes > turn)
-        events = order[rows, turn]
-        down[rows, events] = False
-        down[rows, events] = ~structure.fails(down[rows])
-    return down
+    failed, width = Scenarios.from_matrix(down), down.shape[1]
+    ranks = np.broadcast_to(priority, down.shape)[failed.owners, failed.events]
+    return shrink_cut_sets(failed, lambda states: structure.fails(states.matrix(width)), ranks).matrix(width)
 
 
 def small_cuts(structure: Structure, most_tried: int) -> Bools:

@@ -31,7 +31,7 @@ class Sampled:
     def __init__(self, run: Run, profile: Profile, areas: Areas, forecasts: Forecasts) -> None:
         self._run, self._profile, self._areas = run, profile, areas
         self._highest = scaled(profile, forecasts[-1][0])
-        routes = [_choose_route(run.judge, scaled(profile, factor), areas) for factor, _ in forecasts]
+        routes = [choose_route(run.judge, scaled(profile, factor), areas) for factor, _ in forecasts]
         sampled_days = []
         if run.sampling.aims and not profile.scales_all_sinks_alike:
             sampled_days = [SampledDays(run.judge, r.profile, areas, self._sketch, run.sampling.seed) for r in routes]
@@ -135,7 +135,7 @@ def _bounds(known: Floats, unknown: Floats | float) -> Series:
     return Series.of(low + unknown / 2, low, low + unknown)
 
 
-def _choose_route(judge: Judge, profile: Profile, areas: Areas) -> Route:
+def choose_route(judge: Judge, profile: Profile, areas: Areas) -> Route:
     if not profile.scales_all_sinks_alike:
         return Boxes(judge, profile, areas)
     if judge.transport_model and not np.ptp(sink_priorities(judge.system.network)):

@@ -14,7 +14,7 @@ from netrely.plugin import Blocks, Estimate, Floats, Ints, Run, Scenarios, Tally
 from netrely.plugin.measures import CopperPlate
 from netrely_plugins.measures.adequacy.losses import Areas
 from netrely_plugins.measures.adequacy.route import Route, batches
-from netrely_plugins.measures.adequacy.sampled import _choose_route
+from netrely_plugins.measures.adequacy.sampled import choose_route
 from netrely_plugins.measures.adequacy.sketch import Sketch
 from netrely_plugins.measures.chronological.indices import mean_loss
 from netrely_plugins.measures.chronological.ledger import Ledger
@@ -137,7 +137,7 @@ class Steady(Indices):
 
     def _tally(self, variants: Sequence[Variant]) -> Tally:
         held = [
-            _Held(each, [_choose_route(each.judge, year, Areas((), ())) for year in each.profiles], self._counts_hours)
+            _Held(each, [choose_route(each.judge, year, Areas((), ())) for year in each.profiles], self._counts_hours)
             for each in variants
         ]
         return self._fold(partial(_judge_block, held, self._blocks), len(self._blocks))
