@@ -23,7 +23,7 @@ class Catalogue(Result):
         tables: dict[str, list[Row]] = {}
         for row in self.providers:
             shown = {"name": row["name"], "from": row["distribution"], "summary": row["summary"]}
-            tables.setdefault(f"{row['kind']}s", []).append(shown)
+            tables.setdefault(row["kind"] + ("es" if row["kind"].endswith("ch") else "s"), []).append(shown)
         engines = [{"solver": name, "usable_engines": ", ".join(usable)} for name, usable in self.engines.items()]
         return {**tables, "engines": engines, "failed_to_load": self.failed}
 

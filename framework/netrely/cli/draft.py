@@ -21,16 +21,19 @@ _MODELLING_KINDS = {"load", "feeder"}
 
 _FAILURES = """\
 # A component with no rule never fails, and a later rule overrides an earlier one.
-# Other models: "repairable" (mttf, mttr), "exponential" (mean or rate) and "weibull" (shape, scale).
+# Other models: "repairable" (mttf, mttr), "exponential" (mean or rate) and "weibull" (shape, scale);
+# for derated states, "multi-state" (shares, probabilities) and "markov" (shares, rates).
 # For a figure for each component, replace `select` with table = "failures.csv", with an `id` column."""
 
 _SETTINGS = """\
 [sampling]
-samples = 100_000  # or, to stop at a half-width: tolerance = 0.001
+samples = 100_000  # or, to stop at a half-width: tolerance = 0.001, or "5%" of the risk
 seed = 0
+# method = "rare-event"  # for risks too small to sample plainly; or "exact"
 
 [measure]
-name = "reliability"  # or "importance", "n-1", "lifetime" or "adequacy"\
+# Others: "importance", "n-1", "lifetime", "availability", "adequacy", "chronological" and "capacity-credit".
+name = "reliability"\
 """
 
 
@@ -117,10 +120,13 @@ def _design(network: Network) -> str:
         "# For `netrely design`, take the first # off each line below.\n"
         "# [design]\n"
         f"# budgets = {{ start = 0, stop = {float(f'{network.demand / 10 or 1:.1g}'):g}, count = 5 }}  # PLACEHOLDER\n"
+        "# # In place of budgets: a `target` reliability, a `max_risk` or a `risk_cost`.\n"
+        '# objective = "unreliability"  # or "shortfall", "cvar", "eens", "lole-hours" or "lole-days"\n'
         "# [[design.option]]\n"
-        '# space = "capacity"  # or "build", with a `cost` for each candidate\n'
+        '# space = "capacity"  # or, each with a `cost`: "build", "harden" (with a `factor`) or "redundancy"\n'
         f"# select = {{ {select} }}\n"
-        "# unit_cost = 1  # PLACEHOLDER"
+        "# unit_cost = 1  # PLACEHOLDER\n"
+        "# # A [[design.limit]] with `at_most`, and a `select` or `per_unit`, caps what is bought."
     )
 
 

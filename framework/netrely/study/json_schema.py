@@ -40,6 +40,7 @@ _PLUGIN_KEYS: list[tuple[type[BaseModel], str, type[Plugin]]] = [
     (tables.MeasureTable, "evaluator", Evaluator),
     (tables.DesignTable, "method", DesignMethod),
     (tables.DesignTable, "objective", Objective),
+    (tables.DesignTable, "validation_evaluator", Evaluator),
     (tables.DesignTable, "validation_measure", Measure),
 ]
 """The keys whose value is a plugin's name, or a table of `name` and options."""
@@ -59,6 +60,9 @@ def study_schema() -> Schema:
         value["anyOf"] = [_reference(kind.__name__)]
     for model, (key, kind) in _NAMING_TABLES.items():
         definitions[model.__name__] = _with_plugins(definitions[model.__name__], key, options[kind])
+    tolerance = definitions[tables.SamplingTable.__name__]["properties"]["tolerance"]
+    number = {key: tolerance.pop(key) for key in tolerance.keys() - {"description"}}
+    tolerance["anyOf"] = [dict(sorted(number.items())), {"type": "string", "pattern": "%$"}]
     header = {"$schema": "http://json-schema.org/draft-07/schema#"}
     return {**header, **root, "title": "netrely study", "definitions": definitions}
 

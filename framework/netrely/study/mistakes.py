@@ -8,7 +8,7 @@ from netrely.study.schema import DesignTable, SamplingTable
 from netrely.support.errors import InputError
 
 _TOP_KEYS = ("title", "horizon", "logic")
-_REPEATED = ("failure", "common_cause", "network.set", "design.option")
+_REPEATED = ("failure", "common_cause", "network.set", "design.option", "design.limit")
 _SLIPS = {
     "[\u00a0\u202f\u200b]": "That line has an invisible character, as text from a web page may: type it again.",
     "^```": "Remove the lines of ``` that were copied with it.",

@@ -1,7 +1,7 @@
 """From the text of a study, and the flags that override it, to validated tables."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from netrely import limits
 from netrely.api.settings import SINGLE_OUTAGES
+from netrely.protocols.measure import Measure
 from netrely.registry import registry
 from netrely.study.mistakes import misplaced, reworded, syntax_remedy
 from netrely.study.schema import Open, StudyFile, keys_at
@@ -68,16 +69,17 @@ def read_study(path: Path, overrides: Mapping[str, Any]) -> StudyFile:
     for key, value in given.items():
         if isinstance(value, Plugin):
             raise InputError(f"the override {key} is an object", "Give its name, or use the object on study.system.")
-    if given.get("scenarios") is not None and str(given["scenarios"]) != SINGLE_OUTAGES:
-        given["scenarios"] = str(Path(given["scenarios"]).absolute())
+    if (source := given.get("scenarios")) is not None:
+        given["scenarios"] = str(source if str(source) == SINGLE_OUTAGES else Path(source).absolute())
     tables = {name: getattr(study, name).model_dump(exclude_unset=True) for name, _ in OVERRIDES.values()}
     for flag, value in given.items():
         name, key = OVERRIDES[flag]
         replaced = flag in _KEEPS and value != getattr(getattr(study, name), key)
+        kept = (*_KEEPS.get(flag, ()), *(_measures_options(value) if flag == "measure" else ()))
         tables[name] = {
             own: setting
             for own, setting in tables[name].items()
-            if own not in _DISPLACES.get(flag, ()) and (not replaced or own in _KEEPS[flag])
+            if own not in _DISPLACES.get(flag, ()) and (not replaced or own in kept)
         }
     for flag, value in given.items():
         name, key = OVERRIDES[flag]
@@ -103,6 +105,14 @@ def create(kind: type[Any], name: str, table: Open, folder: Path, **options: Any
                 remedy = f"Did you mean {match!r}?" if match else error.remedy
                 raise InputError(error.problem, misplaced(key, type(table)) or remedy, error.place) from None
         raise
+
+
+def _measures_options(name: Any) -> Iterable[str]:
+    """Those that a measure takes over from the one that it replaces, such as the profile."""
+    try:
+        return registry().find(Measure, str(name)).model_fields
+    except InputError:  # it is reported, with its place, when the measure is made
+        return ()
 
 
 def _parse(text: str) -> dict[str, Any]:

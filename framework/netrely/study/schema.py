@@ -1,5 +1,6 @@
 """The keys of a study file. Keys that are not listed here are options of the plugin that the table names."""
 
+import re
 import typing
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
@@ -7,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictStr, model_validator
 
 from netrely import limits
+from netrely.support.errors import InputError
 from netrely.support.options import Count, Fraction, NonNegative, Positive, Seed
 
 Named = str | dict[str, Any]
@@ -88,9 +90,11 @@ class SamplingTable(Open):
     def _percentage(cls, table: Any) -> Any:
         if not (isinstance(table, dict) and isinstance(given := table.get("tolerance"), str) and given.endswith("%")):
             return table
-        return {key: table[key] for key in table if key != "tolerance"} | {
-            "relative_tolerance": float(given[:-1]) / 100
-        }
+        if not (re.fullmatch(r"\d*\.?\d+(e-?\d+)? *%", given) and 0 < (share := float(given[:-1]) / 100) < 1):
+            raise InputError(f"{given!r:.80} is not allowed", "Give a share below 100%, such as 5%.", "tolerance")
+        if "relative_tolerance" in table:
+            raise InputError("a tolerance in percent is a relative_tolerance too", "Keep one of them.", "tolerance")
+        return {key: table[key] for key in table if key != "tolerance"} | {"relative_tolerance": share}
 
 
 class MeasureTable(Open):
