@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeVar, overload
 from netrely.api.networks import intact_notices
 from netrely.api.provenance import provenance
 from netrely.api.settings import choose_judge, choose_sampling, held_scenarios, open_executor, resolve
+from netrely.api.validating import for_designs
 from netrely.estimation.sampling import FixedScenarios
 from netrely.model.scenarios import Scenarios
 from netrely.model.system import System, system_notices
@@ -68,9 +69,9 @@ def measure(  # type: ignore[misc]
     with open_executor(workers, scheduler) as executor:
         run = Run(judge, method, executor, progress) if progress else Run(judge, method, executor)
         began = time.perf_counter()
-        result = chosen.compute(run)
+        result = (as_run := for_designs(chosen, system.network)).compute(run)
         seconds = time.perf_counter() - began
-    record = provenance(system, method.seed, measure=chosen, sampling=method, solver=judge.solver)
+    record = provenance(system, method.seed, as_run=as_run, measure=chosen, sampling=method, solver=judge.solver)
     record["evaluator"] = type(judge).__name__.removesuffix("Judge")
     notices = list(dict.fromkeys([*result.notices, *run.notices, *notices]))
     return result.model_copy(update={"seconds": seconds, "notices": tuple(notices), "provenance": record})

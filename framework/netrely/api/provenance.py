@@ -7,6 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from netrely.api.assumptions import assumptions
 from netrely.model.system import System
 from netrely.support.files import digests
 from netrely.support.options import Plugin
@@ -15,8 +16,11 @@ _PACKAGES = ("netrely", "numpy", "scipy", "numba", "highspy", "ortools", "pyomo"
 _MOST_MODELS = 20
 
 
-def provenance(system: System, seed: int | None, **plugins: Plugin) -> dict[str, Any]:
-    """Versions, seed, the hash of each input file, and the settings in words."""
+def provenance(system: System, seed: int | None, *, as_run: Plugin | None = None, **plugins: Plugin) -> dict[str, Any]:
+    """Versions, seed, the hash of each input file, the settings in words, and the assumptions as data.
+
+    `as_run` is the measure with its profile already read, which spares reading that again.
+    """
     inputs = dict(system.network.inputs)
     paths = {path for plugin in plugins.values() for path in _paths(plugin)}
     for path in sorted(paths):
@@ -31,6 +35,7 @@ def provenance(system: System, seed: int | None, **plugins: Plugin) -> dict[str,
         "horizon": system.horizon,
         "failure_models": _failure_models(system),
         **{role: describe(plugin) for role, plugin in settings.items()},
+        "assumptions": assumptions(system, plugins | ({"measure": as_run} if as_run else {})),
     }
 
 

@@ -4,12 +4,13 @@ import json
 import logging
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from pydantic import ConfigDict, Field, ValidationError
 
 from netrely.results import display
 from netrely.results.estimate import Estimate, Value
+from netrely.results.standard import Compliance, Standard, compliance
 from netrely.support.errors import InputError, suggest
 from netrely.support.files import read_text
 from netrely.support.options import explain
@@ -32,6 +33,8 @@ class Result(Value):
     seconds: float = 0.0
     notices: tuple[str, ...] = ()
     provenance: dict[str, Any] = Field(default_factory=dict)
+    compliance: Compliance | None = None
+    """The verdict on the standard, if one was stated."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -46,6 +49,28 @@ class Result(Value):
     def tables(self) -> dict[str, list[Row]]:
         """The details, as named lists of rows. A cell may hold an estimate."""
         return {}
+
+    def with_standard(self, **limits: float) -> Self:
+        """A copy that says whether it meets a standard, in `compliance`, its first notice and its report.
+
+        Args:
+            limits: The keys of a study's `[standard]`: the least `reliability` or `availability`; the most
+                `unreliability`, `lolp` or `eens_share`; the most `lole_hours`, `lole_days`, `eens` or `lolf` in a
+                year, or in so many `hours`.
+
+        Returns:
+            The copy. Its `compliance.verdict` is `met`, `not met`, `not settled` or `not measured`.
+
+        >>> import netrely
+        >>> from netrely_plugins.blocks import block
+        >>> from netrely_plugins.failures import Probability
+        >>> result = netrely.measure(block("pump", Probability(failure_probability=1e-4)).system(), sampling="exact")
+        >>> result.with_standard(reliability=0.99999).compliance.statement
+        'The standard of a reliability of at least 0.99999 is not met.'
+        """
+        found = compliance(Standard(**limits), self)
+        others = (notice for notice in self.notices if not self.compliance or notice != self.compliance.statement)
+        return self.model_copy(update={"compliance": found, "notices": (found.statement, *others)})
 
     def to_rows(self, table: str | None = None) -> list[Row]:
         """One table as flat rows, fit for `pandas.DataFrame`: by default the first, or else the `summary`.

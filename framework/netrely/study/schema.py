@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictStr, model_validator
 
 from netrely import limits
+from netrely.results.standard import Standard
 from netrely.support.errors import InputError
 from netrely.support.options import Count, Fraction, NonNegative, Positive, Seed
 
@@ -179,6 +180,7 @@ class StudyFile(Closed):
     measure: MeasureTable = MeasureTable()
     solver: SolverTable = SolverTable()
     design: DesignTable = DesignTable()
+    standard: Standard | None = None
 
 
 def keys_at(location: Sequence[str | int]) -> Iterable[str]:

@@ -114,9 +114,12 @@ class Study:
             notices.append(
                 f"This is the network with a design in place: {listing(design.purchases()) or 'nothing bought'}."
             )
+        subject = " ".join(notices)
         if self._time_limit and not sampling.takes_time_limit:
             notices.append("The time limit has no effect on this sampling method: set `samples` or `tolerance`.")
-        return self._noted(self._run(measure, system, measure=chosen, sampling=sampling, **execution), notices)
+        result = self._noted(self._run(measure, system, measure=chosen, sampling=sampling, **execution), notices)
+        result.provenance["assumptions"]["network"] = subject
+        return self._judged(result)
 
     def sample(self) -> Scenarios:
         """The study's scenarios."""
@@ -164,7 +167,7 @@ class Study:
                 validation_measure=further,
                 output=output,
                 on_point=on_point,
-                _finish=lambda result: self._noted(self._labelled(result), [PROFILE_UNUSED] * unused),
+                _finish=lambda result: self._judged(self._noted(self._labelled(result), [PROFILE_UNUSED] * unused)),
             )
 
     @property
@@ -191,6 +194,10 @@ class Study:
             "For the network without them, measure with --design none; for a saved design, with --design DIR."
         )
         return [notice] if candidates else []
+
+    def _judged(self, result: R) -> R:
+        standard = self._file.standard
+        return result.with_standard(**standard.model_dump(exclude_none=True)) if standard else result
 
     @staticmethod
     def _noted(result: R, notices: list[str]) -> R:
