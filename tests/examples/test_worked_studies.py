@@ -1,0 +1,72 @@
+"""The worked studies and the README say what their code gives. Run `worked_studies.py` to renew their output."""
+
+import contextlib
+import json
+import re
+
+import pytest
+
+from examples.worked_studies import BLOCK, NOTEBOOK, PAGES, PICTURE, ROOT, STUDIES, notebook, rerun, run_python
+
+NUMBER = r"(?<![\w.:-])\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?"
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def blocks(text, *languages):
+    return [body for language, body in BLOCK.findall(text) if language in languages]
+
+
+def value(number):
+    return float(number.replace(",", ""))
+
+
+def assert_same_output(shown, printed):
+    """The words agree, however the lines wrap, and the numbers to the digits that no library's version moves."""
+    assert re.findall("[A-Za-z]+", shown) == re.findall("[A-Za-z]+", printed)
+    stated, found = (
+        [value(n) for n in re.findall(r"\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?", t)] for t in (shown, printed)
+    )
+    assert stated == pytest.approx(found, rel=1e-6, abs=0)
+
+
+@each_page
+def test_the_output_and_pictures_come_from_the_code(page, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    outputs = blocks(text, "text")
+    assert outputs
+    for shown, printed in zip(outputs, blocks(rerun(text, tmp_path), "text"), strict=True):
+        assert_same_output(shown, printed)
+    for picture in PICTURE.findall(text):
+        assert (page.parent / picture).is_file()
+        assert page.parent != STUDIES or (tmp_path / picture).is_file()
+
+
+@each_page
+def test_quoted_files_are_those_in_the_examples(page):
+    files = [
+        path.read_text(encoding="utf-8") for kind in ("toml", "csv") for path in ROOT.glob(f"examples/**/*.{kind}")
+    ]
+    for quoted in blocks(page.read_text(encoding="utf-8"), "toml", "csv"):
+        assert any(quoted in file for file in files), quoted
+
+
+@pytest.mark.parametrize("page", sorted(STUDIES.glob("*.md")), ids=lambda page: page.stem)
+def test_each_figure_in_the_prose_is_one_of_the_code_or_its_output(page):
+    text = page.read_text(encoding="utf-8")
+    known = [value(number) for _, body in BLOCK.findall(text) for number in re.findall(NUMBER, body)]
+    prose = re.sub(r"`.*?`|\]\(.*?\)", "", BLOCK.sub("", text))
+    for figure, percent in re.findall(f"({NUMBER})(%?)", prose):
+        rounding = 0.5001 * 10 ** -len(figure.partition(".")[2])
+        scales = (1, 100) if percent else (1,)
+        assert any(abs(value(figure) - scale * number) <= rounding for number in known for scale in scales), figure
+
+
+def test_the_notebook_is_the_page_and_its_cells_give_their_output():
+    stored = json.loads(NOTEBOOK.read_text(encoding="utf-8"))
+    assert stored == notebook(STUDIES / "battery.md")
+    names = {}
+    with contextlib.chdir(NOTEBOOK.parent):
+        for cell in stored["cells"]:
+            if cell["cell_type"] == "code":
+                shown = "".join(line for output in cell["outputs"] for line in output.get("text", []))
+                assert_same_output(shown, run_python("".join(cell["source"]), names))
