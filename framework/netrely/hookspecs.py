@@ -7,6 +7,7 @@ import pluggy
 
 hookspec = pluggy.HookspecMarker("netrely")
 hookimpl = pluggy.HookimplMarker("netrely")
+"""The decorator that marks a function as a hook, such as `netrely_measures`."""
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,9 @@ class Provider:
 
     `target` is the class, or `"module:Class"` so that it is imported only when a study uses it. `requires` names the
     modules that must be installed for it to work.
+
+    >>> Provider("storm", "netrely_storms.storm:Storm", requires=("scipy",)).name
+    'storm'
     """
 
     name: str

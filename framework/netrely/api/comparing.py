@@ -52,6 +52,15 @@ def compare(
         scenarios: For the paper's active difference, pass those that chose the designs.
 
     The other arguments are those of `measure`.
+
+    Returns:
+        Each design's reliability, and that of the second less that of the first.
+
+    >>> import netrely
+    >>> study = netrely.Study("examples/three_node.toml")
+    >>> wider = netrely.Design(added={edge.id: 100 for edge in study.system.network.edges})
+    >>> round(netrely.compare(study.system, netrely.Design(), wider, sampling="exact").difference.value, 4)
+    0.0845
     """
     began = time.perf_counter()
     method = sampling or (FreshScenarios() if scenarios is None else None)

@@ -28,8 +28,21 @@ def formulation(
 ) -> Program:
     """One of the paper's programs, for `to_mps`, `to_pyomo` or any solver. Its optimum is a reliability.
 
-    `scenarios` come from `sample`, or are lists of failed ids. `feasibility` takes one scenario, and its `.relaxed()`
-    is the paper's LP. `extensive` and `relaxation` also take `spaces` and a `budget`.
+    Args:
+        system: The system as it stands.
+        name: Which program. The `.relaxed()` of `feasibility` is the paper's LP.
+        scenarios: Those from `sample`, or lists of failed ids. `feasibility` takes one.
+        spaces: What can be bought, for `extensive` and `relaxation`.
+        budget: The most that those two may spend.
+
+    Returns:
+        A program to maximise.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> from netrely_plugins.solvers import Highs
+    >>> Highs().solve(netrely.formulation(system, "feasibility", [[]])).objective
+    1.0
     """
     names = ("feasibility", "sample-average", "extensive", "relaxation")
     if name not in names:

@@ -47,8 +47,29 @@ def measure(  # type: ignore[misc]
 ) -> Result:
     """Measure a system: by default its reliability, from 100,000 Monte Carlo samples on all cores.
 
-    `measure`, `sampling`, `evaluator` and `solver` are plugin objects or their names. `samples`, `seed` and
-    `tolerance` override those of the sampling method; `scenarios` replaces it. `scheduler` is a Dask client or address.
+    Args:
+        system: The network, with its failure models and its logic.
+        measure: What to measure. Like each argument that is a plugin, it is an object, a name, or a mapping of a `name`
+            and options.
+        sampling: `monte-carlo`, `exact` or `rare-event`. The next four arguments override its own.
+        samples: How many scenarios to draw; with a tolerance, the most.
+        seed: It fixes the result, whatever the workers.
+        tolerance: Stop once the interval's half-width is this small.
+        relative_tolerance: Or once it is this share of the risk.
+        scenarios: Scenarios or a table of them, in place of sampling; or `n-1` for each single outage.
+        evaluator: What judges a scenario: `max-flow`, `program` or `dc-flow`.
+        solver: For the scenarios that need one. By default, `highs`.
+        workers: How many threads to use.
+        scheduler: A Dask client or address, to run on a cluster.
+        progress: Is called with a label and the share that is done.
+
+    Returns:
+        The measure's result, such as a `ReliabilityResult`.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> round(netrely.measure(system, sampling="exact").reliability.value, 5)
+    0.89664
     """
     if progress and not callable(progress):
         raise InputError(f"progress is {progress!r}", "Give a function of a label and a share, such as print.")
@@ -80,6 +101,17 @@ def measure(  # type: ignore[misc]
 def sample(
     system: System, *, sampling: Sampling | Spec | None = None, samples: int | None = None, seed: int | None = None
 ) -> Scenarios:
-    """The scenarios that `measure` would judge, with common causes expanded and equal ones merged."""
+    """The scenarios that `measure` would judge, with common causes expanded and equal ones merged.
+
+    The arguments are those of `measure`.
+
+    Returns:
+        Weighted scenarios, for `measure`, `design`, `compare` or `write_scenarios`.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> int(netrely.sample(system, samples=1000).weights.sum())
+    1000
+    """
     method = choose_sampling(system, sampling, None, samples=samples, seed=seed)
     return held_scenarios(choose_judge(system, None, None), method)

@@ -32,6 +32,10 @@ def read_network(source: object, format: Importer | Spec | None = None) -> Netwo
 
     Returns:
         The network, with a notice for all that was dropped, assumed or converted.
+
+    >>> import netrely
+    >>> netrely.read_network("examples/ieee14.m").counts["branch"]
+    20
     """
     if not isinstance(source, str | os.PathLike):
         return (resolve(Importer, format) if format else _recognise(source)).read(source)
@@ -46,7 +50,23 @@ def read_network(source: object, format: Importer | Spec | None = None) -> Netwo
 def inspect(
     subject: System | Network, *, evaluator: Evaluator | Spec | None = None, solver: Solver | Spec | None = None
 ) -> Inspection:
-    """What was read and assumed, whether the intact network works, and if not, which cuts are short."""
+    """What was read and assumed, whether the intact network works, and if not, which cuts are short.
+
+    Args:
+        subject: A system, or just a network.
+        evaluator: What judges it. By default, `max-flow`.
+        solver: For an evaluator that needs one.
+
+    Returns:
+        The counts, the totals, the verdict and the short cuts.
+
+    >>> import netrely
+    >>> from netrely import Edge, Network, Node
+    >>> network = Network([Node("well", supply=5), Node("town", demand=3)], [Edge("well", "town", capacity=2)])
+    >>> found = netrely.inspect(network)
+    >>> found.works, found.max_served
+    (False, 2.0)
+    """
     began = time.perf_counter()
     network = subject.network if isinstance(subject, System) else subject
     expect(network, Network, "Give a network from read_network, or a system. A study has its own inspect().")

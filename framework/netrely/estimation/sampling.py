@@ -18,7 +18,13 @@ _FIXED_BLOCK = 2**14
 
 
 class MonteCarlo(Sampling):
-    """Independent samples of the failure models."""
+    """Independent samples of the failure models.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> netrely.measure(system, sampling=MonteCarlo(samples=5000, seed=1)).samples
+    5000
+    """
 
     plain: ClassVar[bool] = True
 

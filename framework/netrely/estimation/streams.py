@@ -20,6 +20,11 @@ class Streams:
 
     So a draw depends on neither workers nor row order, and adding a component leaves the others' draws alone.
     `probabilities`, by event number, replace the system's own.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> len(Streams(system, seed=7).scenarios(first=0, count=1024))
+    1024
     """
 
     def __init__(self, system: System, seed: int, purpose: str = "", probabilities: Floats | None = None) -> None:

@@ -18,7 +18,16 @@ _NONZERO = " is nonzero"
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Totals of named observations, each a number or flag of 0 or more for every scenario, or a row of them."""
+    """Totals of named observations, each a number or flag of 0 or more for every scenario, or a row of them.
+
+    Tallies add up with `+`, and give estimates that allow for the scenarios' weights.
+
+    >>> import numpy as np
+    >>> from netrely.plugin import Scenarios
+    >>> states = Scenarios.from_lists([[], [0]], np.array([0.75, 0.25]), "probability")
+    >>> Tally.of(states, lost=np.array([0.0, 8.0])).mean("lost", ceiling=8).value
+    2.0
+    """
 
     weighting: Weighting
     samples: int

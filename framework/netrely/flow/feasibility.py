@@ -26,8 +26,15 @@ _MOST_REFUSALS = 200
 class FlowProgram(Evaluator):
     """Solves the paper's model for each distinct scenario, within `time_limit` seconds each.
 
-    With `relaxed`, it solves the LP relaxation and rounds any nonzero y to "failed". That is exact where the logic is
-    one flow problem and no source can stop, and is refused elsewhere.
+    Args:
+        relaxed: Solve the LP relaxation, and round any nonzero y to "failed". That is exact where the logic is one flow
+            problem and no source can stop, and is refused elsewhere.
+        time_limit: Seconds for each program. One that runs out stops the run.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> round(netrely.measure(system, sampling="exact", evaluator=FlowProgram(relaxed=True)).reliability.value, 5)
+    0.89664
     """
 
     relaxed: bool = False

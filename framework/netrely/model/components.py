@@ -85,7 +85,17 @@ class _Component:
 class Node(_Component):
     """A node, with a `demand` and a supply that can be set between `min_supply` and `supply`.
 
-    With `can_stop`, the supply may also be zero.
+    Args:
+        id: Its name, which no other node or edge has.
+        kind: A free label, for selects.
+        supply: The most that it can give. Above 0, the node is a source.
+        demand: What it takes when served. Above 0, the node is a sink.
+        min_supply: The least that it gives while it runs.
+        can_stop: Whether it may also give nothing.
+        attributes: Any further values, such as a cost, a `priority` or an `area`.
+
+    >>> Node("hospital", demand=4, attributes={"priority": 1}).get("priority")
+    1
     """
 
     type: ClassVar[str] = "node"
@@ -142,7 +152,19 @@ class Node(_Component):
 class Edge(_Component):
     """An edge from the node `source` to the node `target`. The network names one without an id `SOURCE-TARGET`.
 
-    An undirected edge has its `capacity` in either direction unless it has a `reverse_capacity`.
+    Args:
+        source: The id of one end: `from` in a table.
+        target: The id of the other: `to` in a table.
+        id: Its name, which no other node or edge has.
+        kind: A free label, for selects.
+        capacity: The most that it carries. An undirected edge has that in either direction.
+        reverse_capacity: The most that an undirected edge carries from `target` to `source`, if that differs.
+        min_flow: The least that a directed edge carries.
+        directed: Whether it carries flow only from `source` to `target`.
+        attributes: Any further values, such as a length or a `reactance`.
+
+    >>> Edge("well", "town", capacity=4).with_values(capacity=6).capacity
+    6.0
     """
 
     type: ClassVar[str] = "edge"

@@ -35,7 +35,10 @@ class IndependentModel(FailureModel):
 
 
 class LifetimeModel(IndependentModel):
-    """A component is down once its lifetime has passed."""
+    """A component is down once its lifetime has passed.
+
+    Implement `failed_by` and `lifetime`. The `lifetime` measure takes such a model, as does `repairable`.
+    """
 
     @abstractmethod
     def failed_by(self, times: Floats) -> Floats:

@@ -19,6 +19,10 @@ class Scenarios:
     """Scenario `k` has the events `events[start[k]:start[k + 1]]` and the weight `weights[k]`.
 
     An event number is a position in `System.event_ids`: a component's number, a common cause or a derated state.
+
+    >>> scenarios = Scenarios.from_lists([[], [0, 2], []])
+    >>> scenarios.distinct()[0].weights.tolist()
+    [2.0, 1.0]
     """
 
     start: Ints

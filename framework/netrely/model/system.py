@@ -27,7 +27,19 @@ from netrely.support.types import Floats
 class System:
     """A network with its failure models, its logic and the `horizon` at which it is judged.
 
-    `failures` maps component ids to models. A component without one never fails.
+    Args:
+        network: Its nodes and edges.
+        horizon: The time at which lifetimes are judged, in the failure models' unit.
+        logic: Which sets of served sinks count as working. By default, only all of them.
+        failures: Failure models by id, as `with_failure` sets them. A component without one never fails.
+        common_causes: Those that `with_common_cause` and `with_common_derating` add.
+
+    >>> import netrely
+    >>> from netrely_plugins.failures import Exponential
+    >>> grid = netrely.read_network("examples/ieee14.m")
+    >>> system = System(grid, horizon=2).with_failure(Exponential(mean=50), kind="branch")
+    >>> len(system.failures)
+    20
     """
 
     network: Network
@@ -58,7 +70,10 @@ class System:
     ) -> "System":
         """A copy in which the selected components fail by `model`, whatever an earlier rule said.
 
-        With `per`, the model describes one unit of that attribute, such as a kilometre of a line's length.
+        Args:
+            model: The failure model.
+            select: Which components, as a mapping. Keywords such as `kind="line"` do the same.
+            per: An attribute, such as a length, of which the model describes one unit.
         """
         expect(model, FailureModel, "Give a model from netrely_plugins.failures, such as Exponential(mean=50).")
         chosen = self.network.select(select, **criteria)
@@ -68,7 +83,13 @@ class System:
     def with_common_cause(
         self, id: str, model: IndependentModel, /, select: Select | None = None, **criteria: Any
     ) -> "System":
-        """A copy with one more event, which takes all the selected components down."""
+        """A copy with one more event, which takes all the selected components down.
+
+        Args:
+            id: The event's name, which no component has.
+            model: How likely it is.
+            select: Its members, as a mapping. Keywords do the same.
+        """
         return self.with_common_derating(id, model, 0.0, select, **criteria)
 
     def with_common_derating(

@@ -28,6 +28,9 @@ class Schedule:
     """Splits samples into blocks of (first, count) that double up to about `largest`, whatever the workers.
 
     Small first blocks let a run stop early at a tolerance, and show progress under a slow evaluator.
+
+    >>> list(Schedule(5000, largest=2048))
+    [(0, 1024), (1024, 1024), (2048, 2048), (4096, 904)]
     """
 
     def __init__(self, samples: int, largest: int) -> None:

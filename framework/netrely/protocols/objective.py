@@ -129,13 +129,21 @@ def _shortfalls(judge: Judge, scenarios: Scenarios, demand: Floats, supply: Floa
 
 
 def value_at_risk(losses: Floats, weights: Floats, level: float) -> float:
-    """The least loss that is exceeded with a probability of at most 1 - `level`. The weights may leave out zeros."""
+    """The least loss that is exceeded with a probability of at most 1 - `level`. The weights may leave out zeros.
+
+    >>> value_at_risk(np.array([0.0, 4.0, 8.0]), np.array([0.5, 0.375, 0.125]), level=0.75)
+    4.0
+    """
     order = np.argsort(-losses, kind="stable")
     beyond = np.searchsorted(np.cumsum(weights[order]), (1 - level) * (1 + 1e-12), side="right")
     return float(losses[order[beyond]]) if level and beyond < len(order) else 0.0
 
 
 def conditional_value_at_risk(losses: Floats, weights: Floats, level: float) -> float:
-    """The least of t + E[max(loss - t, 0)] / (1 - `level`) (Rockafellar and Uryasev, 2000). At level 0, the mean."""
+    """The least of t + E[max(loss - t, 0)] / (1 - `level`) (Rockafellar and Uryasev, 2000). At level 0, the mean.
+
+    >>> conditional_value_at_risk(np.array([0.0, 4.0, 8.0]), np.array([0.5, 0.375, 0.125]), level=0.75)
+    6.0
+    """
     threshold = value_at_risk(losses, weights, level)
     return threshold + math.fsum((weights * (losses - threshold))[losses > threshold].tolist()) / (1 - level)

@@ -52,8 +52,13 @@ class Answer:
 class Sampling(Plugin):
     """A way to choose scenarios.
 
-    It stops once the interval's half-width is within the `tolerance`, or within the share `relative_tolerance` of the
-    risk, whichever comes first. `samples`, if given, is then a ceiling.
+    It stops at whichever tolerance is met first. `samples`, if given, is then a ceiling.
+
+    Args:
+        samples: How many to draw. With no tolerance, 100,000 by default.
+        seed: It fixes the draws.
+        tolerance: Stop once the interval's half-width is within this.
+        relative_tolerance: Stop once it is within this share of the risk.
     """
 
     plugin_kind: ClassVar[str] = "sampling method"

@@ -18,6 +18,7 @@ from netrely.support.options import explain
 FORMAT = 1
 RESULT_FILE = "result.json"
 Row = dict[str, Any]
+"""One row of a result's table, by column."""
 
 
 class Result(Value):
@@ -117,7 +118,20 @@ class Result(Value):
 
 
 def load_result(path: str | Path) -> Result:
-    """Read a result from a JSON file, or from the folder that `save` or `--output` wrote."""
+    """Read a result from a JSON file, or from the folder that `save` or `--output` wrote.
+
+    Args:
+        path: The file or the folder.
+
+    Returns:
+        The result, in its own class.
+
+    >>> import netrely
+    >>> result = netrely.Study("examples/pump.toml").measure()
+    >>> result.save("pump")
+    >>> netrely.load_result("pump") == result
+    True
+    """
     path = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
     remedy = "Give a file that netrely wrote with --output or --json."
     text = read_text(path)

@@ -32,6 +32,13 @@ class Design(Value):
         unbuilt: The candidates that are not, and so are absent.
         hardened: The factor on each component's own probability of failure.
         copies: How many copies stand in parallel with each component.
+
+    >>> import netrely
+    >>> study = netrely.Study("examples/three_node.toml")
+    >>> line = study.system.network.select(kind="line")[0]
+    >>> wider = Design(added={line.id: 5}).apply(study.system)
+    >>> wider.network[line.id].capacity - line.capacity
+    5.0
     """
 
     added: dict[str, float] = {}

@@ -43,7 +43,14 @@ class CapacityCut(Value):
 
 
 class ImportanceResult(Result):
-    """The importance of each event by id, most critical first, and the minimal cut sets, likeliest first."""
+    """The importance of each event by id, most critical first, and the minimal cut sets, likeliest first.
+
+    Attributes:
+        cut_sets_complete: The system has no other minimal cut set.
+        cut_sets_sampled: A likelier cut set than the last one listed may be missing.
+        single_points: Every event that fails the system on its own.
+        capacity_cuts: Where the cut sets lack capacity.
+    """
 
     kind: str = "importance"
     unreliability: Estimate

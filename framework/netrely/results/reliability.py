@@ -15,7 +15,14 @@ class Checkpoint(Value):
 
 
 class ReliabilityResult(Result):
-    """The probability that the system works, the probability that it does not, and the mean shortfall."""
+    """The probability that the system works, the probability that it does not, and the mean shortfall.
+
+    Attributes:
+        unreliability: It is computed directly, so a small one keeps its digits.
+        shortfall: None where the method gives none.
+        exact: Whether the figures have no error. If not, they have 95% intervals, or the exact method's bounds.
+        convergence: The estimate as the samples grew.
+    """
 
     kind: str = "reliability"
     reliability: Estimate
@@ -60,7 +67,14 @@ class ShortCut(Value):
 
 
 class Inspection(Result):
-    """What was read, and whether the network works with nothing failed. `supply` is None if it is unlimited."""
+    """What was read, and whether the network works with nothing failed. `supply` is None if it is unlimited.
+
+    Attributes:
+        counts: How many components there are of each kind.
+        max_served: The most that the intact network delivers.
+        can_fail: How many events have a failure model.
+        cuts: The sets of nodes that are short, with what can enter them.
+    """
 
     kind: str = "inspect"
     counts: dict[str, int]

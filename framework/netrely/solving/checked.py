@@ -20,7 +20,22 @@ def solve(
     start: Floats | None = None,
     lazy: Separator | None = None,
 ) -> Solution:
-    """Solve a program, and raise `SolverError` if the point that comes back does not satisfy it."""
+    """Solve a program, and raise `SolverError` if the point that comes back does not satisfy it.
+
+    Args:
+        solver: The back end.
+        program: What to solve. The other arguments are those of `Solver.solve`.
+
+    Returns:
+        The status, and the point and the bound where there are such.
+
+    >>> from netrely.plugin import ProgramBuilder
+    >>> from netrely_plugins.solvers import Highs
+    >>> builder = ProgramBuilder()
+    >>> builder.row(builder.variables(2, upper=1, objective=[3, 2]), 1, upper=1.5)
+    >>> solve(Highs(), builder.build(maximize=True)).objective
+    4.0
+    """
     check_interrupt()
     if time_limit is not None and time_limit <= 0:
         return Solution("time-limit")

@@ -10,7 +10,16 @@ class NetrelyError(Exception):
 
 
 class InputError(NetrelyError, ValueError):
-    """Input that cannot be used: what is wrong, where, and what to do about it."""
+    """Input that cannot be used: what is wrong, where, and what to do about it.
+
+    Args:
+        problem: What is wrong.
+        remedy: What to do about it.
+        place: The file, row or key.
+
+    >>> print(InputError("the capacity is negative", "Give 0 or more.", "lines.csv, row 3"))
+    lines.csv, row 3: the capacity is negative. Give 0 or more.
+    """
 
     def __init__(self, problem: str, remedy: str = "", place: str = "") -> None:
         super().__init__(problem, remedy, place)
@@ -33,7 +42,15 @@ class PluginError(NetrelyError):
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put `place` in front of the place of any `InputError` raised inside."""
+    """Put `place` in front of the place of any `InputError` raised inside.
+
+    >>> try:
+    ...     with located("lines.csv"):
+    ...         raise InputError("the cell is empty", "Fill it in.", "row 3")
+    ... except InputError as error:
+    ...     print(error.place)
+    lines.csv, row 3
+    """
     try:
         yield
     except InputError as error:
@@ -57,7 +74,11 @@ def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | Non
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A remedy for an unknown name: the nearest known one, or else a list of them."""
+    """A remedy for an unknown name: the nearest known one, or else a list of them.
+
+    >>> suggest("capacty", ["capacity", "demand"])
+    "Did you mean 'capacity'?"
+    """
     known = sorted(choices)
     if match := nearest(word, known[:20_000]):
         return f"Did you mean {match!r}?"
@@ -65,7 +86,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def listing(names: Iterable[object], most: int = 6) -> str:
-    """Names joined for a message, cut short after `most`."""
+    """Names joined for a message, cut short after `most`.
+
+    >>> listing("abcde", most=3)
+    'a, b, c and 2 more'
+    """
     words = [str(name) for name in names]
     shown = ", ".join(words[:most])
     return shown if len(words) <= most else f"{shown} and {len(words) - most:,} more"

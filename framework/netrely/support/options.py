@@ -16,10 +16,15 @@ def _not_a_flag(value: Any) -> Any:
 
 _Finite = Annotated[float, Field(allow_inf_nan=False)]
 Fraction = Annotated[_Finite, Field(ge=0, le=1), BeforeValidator(_not_a_flag)]
+"""An option that is a number from 0 to 1."""
 Positive = Annotated[_Finite, Field(gt=0), BeforeValidator(_not_a_flag)]
+"""An option that is a finite number above 0."""
 NonNegative = Annotated[_Finite, Field(ge=0), BeforeValidator(_not_a_flag)]
+"""An option that is a finite number of 0 or more."""
 Count = Annotated[int, Field(ge=1), BeforeValidator(_not_a_flag)]
+"""An option that is a whole number of 1 or more."""
 Seed = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_not_a_flag)]
+"""An option that is a whole number of 0 or more, below 2**64."""
 
 
 class Plugin(BaseModel):

@@ -30,6 +30,19 @@ def block(id: str, model: FailureModel | None = None, *, kind: str = "block", **
     """One component, which never fails if it has no `model`. Its `kind` and `attributes` serve selects and costs.
 
     Blocks with the same id are one and the same component, wherever they stand.
+
+    Args:
+        id: Its name in selects and results.
+        model: How it fails.
+        kind: A free label.
+        **attributes: Any further values, such as a price.
+
+    Returns:
+        A diagram of that one block.
+
+    >>> from netrely_plugins.failures import Exponential
+    >>> block("pump", Exponential(mean=8), price=50).system(horizon=1).network["pump"].get("price")
+    50
     """
     if not isinstance(id, str) or not id:
         raise InputError(f"a block's id is {id!r:.80}", "Give text that is not empty.")
@@ -43,17 +56,38 @@ def block(id: str, model: FailureModel | None = None, *, kind: str = "block", **
 
 
 def series(*parts: Diagram) -> Diagram:
-    """Works if all its parts do."""
+    """Works if all its parts do.
+
+    >>> import netrely
+    >>> from netrely_plugins.failures import Probability
+    >>> stages = [block(name, Probability(failure_probability=0.1)) for name in ("pump", "valve")]
+    >>> round(netrely.measure(series(*stages).system(), sampling="exact").reliability.value, 6)
+    0.81
+    """
     return _gate("series", len(parts), parts)
 
 
 def parallel(*parts: Diagram) -> Diagram:
-    """Works if any of its parts does."""
+    """Works if any of its parts does.
+
+    >>> import netrely
+    >>> from netrely_plugins.failures import Probability
+    >>> pumps = [block(name, Probability(failure_probability=0.1)) for name in "AB"]
+    >>> round(netrely.measure(parallel(*pumps).system(), sampling="exact").reliability.value, 6)
+    0.99
+    """
     return _gate("parallel", 1, parts)
 
 
 def k_of_n(k: int, *parts: Diagram) -> Diagram:
-    """Works if at least `k` of its parts do."""
+    """Works if at least `k` of its parts do.
+
+    >>> import netrely
+    >>> from netrely_plugins.failures import Probability
+    >>> pumps = [block(name, Probability(failure_probability=0.1)) for name in "ABC"]
+    >>> round(netrely.measure(k_of_n(2, *pumps).system(), sampling="exact").reliability.value, 6)
+    0.972
+    """
     return _gate("k_of_n", k, parts)
 
 

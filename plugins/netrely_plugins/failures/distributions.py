@@ -14,6 +14,12 @@ class SciPy(LifetimeModel):
     """A lifetime from a continuous `distribution` of `scipy.stats`, with its parameters by name.
 
     A negative lifetime counts as failed from the start.
+
+    Args:
+        distribution: Its name in `scipy.stats`.
+
+    >>> SciPy(distribution="lognorm", s=0.5, scale=10).probability(10)
+    0.5
     """
 
     model_config = ConfigDict(extra="allow")

@@ -26,6 +26,9 @@ class Exponential(_Located):
         mean: The mean time to failure, counted from the `location`.
         rate: The failures in a unit of time, which is 1 / `mean`.
         location: The time before which it cannot fail.
+
+    >>> round(Exponential(mean=100).probability(5), 4)
+    0.0488
     """
 
     mean: Positive | None = None
@@ -67,6 +70,9 @@ class Weibull(_Located):
         scale: The time after the `location` by which 63% have failed.
         age: How long it has been in service. Lifetimes are counted from now.
         location: The age before which it cannot fail.
+
+    >>> round(Weibull(shape=2, scale=10, age=5).probability(1), 4)
+    0.1042
     """
 
     shape: Positive

@@ -23,7 +23,14 @@ _HOURS_A_YEAR = 8760
 
 
 class Probability(IndependentModel):
-    """A fixed probability of being down."""
+    """A fixed probability of being down.
+
+    Args:
+        failure_probability: From 0 to 1, at any horizon.
+
+    >>> Probability(failure_probability=0.02).probability(None)
+    0.02
+    """
 
     failure_probability: Fraction
 

@@ -83,7 +83,13 @@ _NO_SINKS = np.zeros(0, dtype=np.int64)
 
 
 class Subset(_Counting):
-    """These `sinks` are served; the others need not be."""
+    """These `sinks` are served; the others need not be.
+
+    Args:
+        sinks: Their ids.
+
+    >>> essential = Subset(sinks=["hospital", "waterworks"])
+    """
 
     sinks: SinkIds
 
@@ -92,7 +98,15 @@ class Subset(_Counting):
 
 
 class AtLeast(_Counting):
-    """Any `k` sinks are served, of all or of those in `sinks`; or any `k` of the logics in `of` hold."""
+    """Any `k` sinks are served, of all or of those in `sinks`; or any `k` of the logics in `of` hold.
+
+    Args:
+        k: How many.
+        sinks: The ids of those that count.
+        of: Logics to count in place of sinks.
+
+    >>> two_towns = AtLeast(k=2, sinks=["north", "south", "east"])
+    """
 
     k: Count
     sinks: SinkIds | None = None
@@ -112,7 +126,10 @@ class AtLeast(_Counting):
 
 
 class AllOf(_Counting):
-    """All the logics in `of` hold, under one and the same flow."""
+    """All the logics in `of` hold, under one and the same flow.
+
+    >>> logic = AllOf(of=[Subset(sinks=["hospital"]), AtLeast(k=5)])
+    """
 
     of: Parts
 
@@ -121,7 +138,10 @@ class AllOf(_Counting):
 
 
 class AnyOf(_Counting):
-    """One of the logics in `of` holds."""
+    """One of the logics in `of` holds.
+
+    >>> either_site = AnyOf(of=[Subset(sinks=["north", "north cooling"]), Subset(sinks=["south", "south cooling"])])
+    """
 
     of: Parts
 

@@ -10,7 +10,18 @@ _ROW_SCALE = 1000.0  # so that a solver's absolute tolerance is a small share of
 
 
 class DemandShare(Logic):
-    """Whole sinks are served that add up to a `fraction` of total demand."""
+    """Whole sinks are served that add up to a `fraction` of total demand.
+
+    Args:
+        fraction: The share of the intact network's demand, from 0 to 1.
+
+    >>> import netrely
+    >>> from netrely import Edge, Network, Node, System
+    >>> nodes = [Node("well", supply=7), Node("farm", demand=5), Node("town", demand=5)]
+    >>> network = Network(nodes, [Edge("well", "farm"), Edge("well", "town")])
+    >>> [netrely.inspect(System(network, logic=kind(fraction=0.7))).works for kind in (DemandShare, FlowShare)]
+    [False, True]
+    """
 
     fraction: Fraction
 
@@ -33,6 +44,9 @@ class DemandShare(Logic):
 
 
 class FlowShare(DemandShare):
-    """A `fraction` of total demand is delivered, sinks being divisible."""
+    """A `fraction` of total demand is delivered, sinks being divisible.
+
+    It cannot be nested in another logic. `DemandShare` has an example of the difference.
+    """
 
     divisible: ClassVar[bool] = True

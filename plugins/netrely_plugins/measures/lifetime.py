@@ -47,6 +47,13 @@ class Lifetime(Measure[LifetimeResult]):
 
     By default the times are round numbers that span nearly all lifetimes, and the horizon. A relative tolerance applies
     to `mttf`, to `b10` and to the unreliability at the horizon.
+
+    >>> import netrely
+    >>> from netrely_plugins.blocks import block, parallel
+    >>> from netrely_plugins.failures import Exponential
+    >>> pair = parallel(block("a", Exponential(mean=10)), block("b", Exponential(mean=10))).system()
+    >>> round(netrely.measure(pair, Lifetime(times=[1, 5])).mttf.value)
+    15
     """
 
     times: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=10_000)] | None = None

@@ -24,6 +24,11 @@ class SingleOutages(Measure[OutageResult]):
 
     It tries the components that `select` matches. By default it tries each component with a failure model, each derated
     state and each common cause, or, where there is none, every component but feeders and loads.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> netrely.measure(system, SingleOutages()).secure
+    False
     """
 
     select: dict[str, Any] | None = None

@@ -33,6 +33,11 @@ class Reliability(Measure[ReliabilityResult]):
 
     Args:
         shortfall: False leaves the shortfall out, and saves the work that only it needs.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> netrely.measure(system, Reliability(shortfall=False), samples=1000).shortfall is None
+    True
     """
 
     shortfall: bool = True

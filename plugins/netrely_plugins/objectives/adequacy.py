@@ -48,7 +48,12 @@ class _Index(Objective, ProfileOptions):
 
 
 class EENS(_Index):
-    """The expected energy not served over the profile."""
+    """The expected energy not served over the profile.
+
+    It takes the options of a profile.
+
+    >>> year = EENS(profile=["load.csv", "wind.csv"], profile_values="power", power_unit="MW")
+    """
 
     index: ClassVar[str] = "eens"
 
@@ -61,7 +66,12 @@ class EENS(_Index):
 
 
 class LoleHours(_Index):
-    """The expected hours with a loss of load over the profile."""
+    """The expected hours with a loss of load over the profile.
+
+    It takes the options of a profile.
+
+    >>> day = LoleHours(profile=[0.6] * 12 + [1.0] * 12)
+    """
 
     index: ClassVar[str] = "lole_hours"
 
@@ -74,7 +84,12 @@ class LoleHours(_Index):
 
 
 class LoleDays(_Index):
-    """The expected days with a loss of load over the profile."""
+    """The expected days with a loss of load over the profile.
+
+    It takes the options of a profile. A day is a block of 24 hours, and a scenario lasts all of it.
+
+    >>> year = LoleDays(profile="load.csv")
+    """
 
     index: ClassVar[str] = "lole_days"
 

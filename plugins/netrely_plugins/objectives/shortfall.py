@@ -10,7 +10,13 @@ from netrely.plugin.objectives import Measuring, Objective, RiskForm, conditiona
 
 
 class Shortfall(Objective):
-    """The mean shortfall: total demand less the most that can be delivered. `power_unit` is for labels only."""
+    """The mean shortfall: total demand less the most that can be delivered. `power_unit` is for labels only.
+
+    >>> import netrely
+    >>> study = netrely.Study("examples/three_node.toml")
+    >>> netrely.design(study.system, study.spaces, 30, objective=Shortfall(power_unit="MW"), samples=200).risk_unit
+    'MW'
+    """
 
     power_unit: str | None = None
 

@@ -24,7 +24,17 @@ _NO_CONVOLUTION = "convolution needs a network that never binds, and a question 
 class Exact(Sampling):
     """Probabilities without sampling error, by the `algorithm` that suits the system.
 
-    At `time_limit` (seconds), `memory_limit` (megabytes) or a tolerance, it stops with true bounds instead.
+    At a limit or a tolerance, it stops with true bounds instead.
+
+    Args:
+        algorithm: One to force. A system that it cannot take is refused.
+        time_limit: Seconds for one answer.
+        memory_limit: About the most megabytes for states and boxes.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> netrely.measure(system, sampling=Exact(algorithm="decomposition")).exact
+    True
     """
 
     gives_bounds: ClassVar[bool] = True

@@ -35,6 +35,13 @@ class RareEvent(Sampling):
 
     Args:
         convolution: False samples even a system whose network never binds, which is otherwise convolved.
+
+    >>> import netrely
+    >>> from netrely_plugins.blocks import block, parallel
+    >>> from netrely_plugins.failures import Probability
+    >>> pumps = parallel(*(block(name, Probability(failure_probability=1e-4)) for name in "ABC")).system()
+    >>> f"{netrely.measure(pumps, sampling=RareEvent(samples=2000)).unreliability:.1e}"
+    '1.0e-12'
     """
 
     aims: ClassVar[bool] = True

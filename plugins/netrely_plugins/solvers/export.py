@@ -12,6 +12,11 @@ def to_mps(program: Program) -> str:
     """The program in free MPS format, with variables `x0`, `x1`, ... and rows `r0`, `r1`, ...
 
     A maximisation has an `OBJSENSE` section, which GLPK refuses and CBC 2.10 ignores.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> to_mps(netrely.formulation(system, "feasibility")).split()[-1]
+    'ENDATA'
     """
     require_numbers(program)
     kinds, sides, ranges = [], [], []
@@ -57,6 +62,11 @@ def to_pyomo(program: Program) -> Any:
     """The program as a Pyomo `ConcreteModel` with `x[column]`, `rows[row]` and `objective`.
 
     Rows that constrain nothing are left out.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> to_pyomo(netrely.formulation(system, "feasibility")).nobjectives()
+    1
     """
     import pyomo.core as pyo
 

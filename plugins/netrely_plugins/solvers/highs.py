@@ -8,7 +8,13 @@ from netrely_plugins.solvers.highs_options import highs_options
 
 
 class Highs(Backend):
-    """HiGHS, called directly. Its sessions keep the basis, which makes it the quickest for many related LPs."""
+    """HiGHS, called directly. Its sessions keep the basis, which makes it the quickest for many related LPs.
+
+    Args:
+        options: HiGHS's own.
+
+    >>> solver = Highs(options={"threads": 4, "presolve": "off"})
+    """
 
     _package: ClassVar[str] = "highspy"
 

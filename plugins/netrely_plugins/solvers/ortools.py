@@ -18,7 +18,15 @@ _CP_SAT_RANGE = 1e7
 
 
 class OrTools(Backend):
-    """OR-Tools' SCIP, HiGHS, GLOP or CP-SAT. With no engine named, GLOP solves LPs and SCIP the rest."""
+    """OR-Tools' SCIP, HiGHS, GLOP or CP-SAT. With no engine named, GLOP solves LPs and SCIP the rest.
+
+    Args:
+        engine: `scip`, `highs`, `glop` or `cp-sat`.
+        options: Those of the engine, which must then be named.
+
+    >>> OrTools(engine="scip").capabilities.lazy_constraints
+    True
+    """
 
     _package: ClassVar[str] = "ortools"
 

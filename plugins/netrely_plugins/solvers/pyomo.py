@@ -26,7 +26,14 @@ _CAPABILITIES = {
 
 
 class Pyomo(Backend):
-    """A Pyomo model, given to HiGHS or to the solver that `engine` names."""
+    """A Pyomo model, given to HiGHS or to the solver that `engine` names.
+
+    Args:
+        engine: A name that Pyomo knows, such as `cbc`, `glpk`, `scip_direct` or `gurobi_direct`.
+        options: Those of the engine.
+
+    >>> solver = Pyomo(engine="cbc", options={"cuts": "off"})
+    """
 
     _package: ClassVar[str] = "pyomo"
 

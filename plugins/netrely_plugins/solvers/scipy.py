@@ -27,7 +27,11 @@ _accepted: set[str] = set()
 
 
 class SciPy(Backend):
-    """SciPy's `milp`, and its `linprog` for LPs. Options have HiGHS's names or SciPy's."""
+    """SciPy's `milp`, and its `linprog` for LPs. Options have HiGHS's names or SciPy's.
+
+    >>> SciPy().capabilities.warm_start
+    False
+    """
 
     _package: ClassVar[str] = "scipy"
 

@@ -24,7 +24,21 @@ Amount = NonNegative | StrictStr
 
 
 class Capacity(DesignSpace):
-    """Add to an edge's capacity or a source's supply, up to `max_added`, in whole blocks of `step` if given."""
+    """Add to an edge's capacity or a source's supply, up to `max_added`, in whole blocks of `step` if given.
+
+    Each option is a number, or the name of the attribute that holds each component's own.
+
+    Args:
+        unit_cost: The cost of a unit of capacity, not of a step.
+        max_added: The most to add to one component.
+        step: The size of a block.
+
+    >>> import netrely
+    >>> study = netrely.Study("examples/three_node.toml")
+    >>> lines = Capacity(select={"kind": "line"}, unit_cost=1)
+    >>> netrely.design(study.system, lines, target=0.48, sampling="exact").points[0].cost
+    20.0
+    """
 
     unit_cost: Amount
     max_added: Annotated[float, Field(ge=0)] | StrictStr = math.inf
@@ -45,7 +59,13 @@ class Capacity(DesignSpace):
 
 
 class Build(DesignSpace):
-    """The selected nodes or edges are absent unless bought, each at its `cost`. They can fail like any other."""
+    """The selected nodes or edges are absent unless bought, each at its `cost`. They can fail like any other.
+
+    Args:
+        cost: A number, or the name of the attribute that holds each component's own.
+
+    >>> new_lines = Build(select={"kind": "candidate"}, cost="price")
+    """
 
     cost: Amount
 
@@ -55,7 +75,13 @@ class Build(DesignSpace):
 
 
 class Minimum(DesignSpace):
-    """Lower an edge's `min_flow` or a source's `min_supply`."""
+    """Lower an edge's `min_flow` or a source's `min_supply`.
+
+    Args:
+        unit_cost: The cost of lowering it by a unit: a number, or the name of an attribute.
+
+    >>> turndown = Minimum(select={"kind": "generator"}, unit_cost=12)
+    """
 
     unit_cost: Amount
 
@@ -71,6 +97,10 @@ class Harden(DesignSpace):
     """Multiply each selected component's own probability of failure by `factor`, at its `cost`.
 
     Common causes are not touched. Several such spaces for one component are tiers, of which one at most is bought.
+
+    Args:
+        factor: From 0 to 1, or the name of the attribute that holds each component's own.
+        cost: A number, or the name of an attribute.
 
     >>> pumps = {"kind": "pump"}
     >>> tiers = [Harden(select=pumps, factor=0.5, cost=10), Harden(select=pumps, factor=0.1, cost=35)]
@@ -88,6 +118,12 @@ class Redundancy(DesignSpace):
     """Add up to `max_copies` copies in parallel with each selected component, each at its `cost`.
 
     A copy is the component as designed. It fails on its own, and shares the original's common causes.
+
+    Args:
+        cost: A number, or the name of the attribute that holds each component's own.
+        max_copies: The most copies of one component, or the name of an attribute.
+
+    >>> spares = Redundancy(select={"kind": "pump"}, cost="price", max_copies=2)
     """
 
     cost: Amount

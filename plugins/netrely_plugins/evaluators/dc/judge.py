@@ -42,6 +42,10 @@ class DcFlow(Evaluator):
 
     An edge with a `reactance` carries (angle at its source - angle at its target - `phase_shift`) / `reactance`.
     Its `min_angle` and `max_angle`, in degrees, limit that difference of angles.
+
+    >>> import netrely
+    >>> netrely.inspect(netrely.read_network("examples/ieee14.m"), evaluator=DcFlow()).works
+    True
     """
 
     time_limit: Positive = 300.0

@@ -15,6 +15,12 @@ class NetworkX(GraphImporter):
     """A `Graph`, `DiGraph`, `MultiGraph` or `MultiDiGraph`, whose attributes are named as the columns of tables are.
 
     A negative `demand` is a supply, and an edge without a `capacity` is unlimited, as in NetworkX.
+
+    >>> import networkx as nx
+    >>> graph = nx.DiGraph([("well", "town", {"litres": 4000})])
+    >>> nx.set_node_attributes(graph, {"well": -3, "town": 3}, "demand")
+    >>> NetworkX(rename={"litres": "capacity"}, scale={"litres": 0.001}).read(graph)["well-town"].capacity
+    4.0
     """
 
     def accepts(self, source: object) -> bool:
@@ -39,6 +45,11 @@ def to_networkx(network: Network) -> "networkx.MultiGraph[str]":
     """A graph that `NetworkX` reads back to an equal network. Edges are keyed by their ids.
 
     It is a `MultiDiGraph` if any edge is directed, and an undirected edge is then a pair of opposite arcs.
+
+    >>> import netrely
+    >>> grid = netrely.read_network("examples/ieee14.m")
+    >>> NetworkX().read(to_networkx(grid)) == grid
+    True
     """
     import networkx
 

@@ -10,7 +10,12 @@ from netrely_plugins.importers.matpower.interpreter import interpret
 
 
 class Matpower(Importer):
-    """Reads a MATPOWER case, of version 1 or 2, from a `.m` or `.mat` file."""
+    """Reads a MATPOWER case, of version 1 or 2, from a `.m` or `.mat` file.
+
+    >>> import netrely
+    >>> netrely.read_network("examples/ieee14.m", Matpower())["load:3"].demand
+    94.2
+    """
 
     def accepts(self, source: object) -> bool:
         # No other format has these suffixes, and `read` says best what is wrong with a file that holds no case.

@@ -30,6 +30,13 @@ def to_pandapower(network: Network, net: Any) -> Any:
 
     What the network lacks is taken out of service. Parallel circuits that now differ get a row each. Impedances stay
     as they are. The copy is read again, and any change that it does not hold raises an `InputError`.
+
+    Args:
+        network: The changed network.
+        net: The pandapower net that it was read from.
+
+    Returns:
+        A new net, with empty result tables.
     """
     tables = Tables.of_net(net)
     original = network_of(tables)

@@ -34,6 +34,12 @@ class Adequacy(Measure[AdequacyResult], ProfileOptions):
     Args:
         load_uncertainty: The standard deviation of the load forecast, as a share of the load, or pairs of a factor of
             the load and its probability.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> day = Adequacy(profile=[0.6] * 12 + [1.0] * 12)
+    >>> round(netrely.measure(system, day, sampling="exact").lole_hours.value, 2)
+    2.48
     """
 
     load_uncertainty: (

@@ -37,6 +37,14 @@ class Availability(Measure[AvailabilityResult]):
 
     Args:
         time_unit: The unit of the models' times, for labels only.
+
+    >>> import netrely
+    >>> from netrely_plugins.blocks import block
+    >>> from netrely_plugins.failures import Repairable
+    >>> pump = block("pump", Repairable(mttf=990, mttr=10)).system()
+    >>> result = netrely.measure(pump, Availability(time_unit="hour"), sampling="exact")
+    >>> round(result.availability.value, 6), round(result.frequency.value, 6)
+    (0.99, 0.001)
     """
 
     time_unit: str | None = None

@@ -24,6 +24,12 @@ class Chronological(Measure[ChronologicalResult], HistoryOptions):
 
     Args:
         replay: The number of a history to keep in the result, counted from 1, or "worst".
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/microgrid/study.toml").system
+    >>> result = netrely.measure(system, Chronological(profile="examples/microgrid/week.csv"), samples=200)
+    >>> result.hours, result.lolf.value <= result.lole_hours.value
+    (168, True)
     """
 
     replay: Annotated[Count, Field(le=limits.SAMPLES)] | Literal["worst"] | None = None

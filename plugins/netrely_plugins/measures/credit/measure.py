@@ -28,6 +28,13 @@ class CapacityCredit(Measure[CapacityCreditResult], HistoryOptions):
         resource: A select of sources, stores or edges.
         index: What is to be equal: `eens` or `lole_hours`.
         chronological: Whether to run histories. By default it does if there is a store or a planned outage.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/microgrid/study.toml").system
+    >>> battery = CapacityCredit(profile="examples/microgrid/week.csv", resource={"id": "battery"})
+    >>> credit = netrely.measure(system, battery, samples=200)
+    >>> 0 < credit.elcc.value <= credit.nameplate
+    True
     """
 
     resource: Mapping[str, Any]

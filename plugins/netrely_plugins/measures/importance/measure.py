@@ -29,7 +29,16 @@ _FEW_FAILURES = 30
 
 
 class Importance(Measure[ImportanceResult]):
-    """How much each component, derated state and common cause matters, and up to `cut_sets` minimal cut sets."""
+    """How much each component, derated state and common cause matters, and up to `cut_sets` minimal cut sets.
+
+    Args:
+        cut_sets: How many to list, the likeliest first.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> len(netrely.measure(system, Importance(cut_sets=5), sampling="exact").single_points)
+    2
+    """
 
     cut_sets: Annotated[Count, Field(le=100_000)] = 30
 

@@ -1,0 +1,39 @@
+"""The examples in docstrings give what they show, and the reference has a page for every public module."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import netrely.plugin
+import netrely_plugins
+from oracles import EXAMPLES, ROOT
+
+
+def modules_with_examples():
+    for package in (netrely, netrely_plugins):
+        folder = Path(package.__file__).parent
+        for path in sorted(folder.rglob("*.py")):
+            if ">>> " in path.read_text(encoding="utf-8"):
+                yield ".".join(path.relative_to(folder.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+@pytest.mark.parametrize("name", list(modules_with_examples()))
+def test_examples_in_docstrings(name, tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    results = doctest.testmod(importlib.import_module(name), verbose=False)
+    assert results.attempted
+    assert not results.failed
+
+
+def test_the_reference_has_every_public_module():
+    pages = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("api*.md"))
+    kinds = {f"netrely.plugin.{each.name}" for each in pkgutil.iter_modules(netrely.plugin.__path__)}
+    built_in = {f"netrely_plugins.{each.name}" for each in pkgutil.iter_modules(netrely_plugins.__path__) if each.ispkg}
+    public = {"netrely", "netrely.plot", "netrely.plugin", "netrely.testing", *kinds, *built_in}
+    assert set(re.findall(r"^::: (\S+)", pages, re.MULTILINE)) == public
