@@ -207,12 +207,16 @@ def test_the_smaller_of_two_time_limits_holds(name, option, ours, theirs):
 @with_integers
 def test_a_time_limit_keeps_the_point_and_the_bound(solver):
     program = hard()
-    solution = solver.solve(program, time_limit=0.3)
-    assert solution.status == "time-limit"
-    if solution.point is not None:
-        assert program.violation(solution.point) == 0
-        assert solution.objective == program.objective @ solution.point
-    assert solution.bound is None or solution.bound > 4450
+    for seconds in (0.3, 1, 3, 9):  # a busy machine may need longer for its first point
+        solution = solver.solve(program, time_limit=seconds)
+        assert solution.status == "time-limit"
+        if solution.point is not None and solution.bound is not None:
+            break
+    else:
+        pytest.fail(f"it has the objective {solution.objective} and the bound {solution.bound}")
+    assert program.violation(solution.point) == 0
+    assert solution.objective == program.objective @ solution.point
+    assert 4522 <= solution.bound < 1.01 * 4608.22  # a point has the first value, and the LP relaxation the second
 
 
 @with_reals
