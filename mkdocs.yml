@@ -66,6 +66,7 @@ nav:
       - plugins.md
   - Explanation:
       - model.md
+      - formulations.md
       - paper.md
       - validation.md
       - benchmarks.md
@@ -83,3 +84,6 @@ nav:
           - api.md
           - api-built-in.md
           - api-plugin.md
+      - glossary.md
+      - corrections.md
+  - contributing.md

@@ -5,6 +5,14 @@ import re
 import griffe
 
 _DOCTEST = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
+_BUILT_IN = {
+    "evaluators": ("FlowProgram", "MaxFlow"),
+    "logic": ("AllSinks",),
+    "methods": ("Cuts", "Extensive", "Relaxation", "Search"),
+    "objectives": ("Unreliability",),
+    "sampling": ("MonteCarlo",),
+}
+"""The built-in plugins that `netrely.plugin` exports too."""
 
 
 class Reference(griffe.Extension):
@@ -30,10 +38,8 @@ class Reference(griffe.Extension):
         """Describe each name once, and link to it from the other modules that export it."""
         if pkg.name != "netrely":
             return
-        plugin, home = (
-            pkg["plugin"],
-            dict.fromkeys(("Cuts", "Extensive", "Relaxation", "Search"), "netrely_plugins.methods"),
-        )
+        plugin = pkg["plugin"]
+        home = {name: f"netrely_plugins.{package}" for package, names in _BUILT_IN.items() for name in names}
         kinds = [member for member in plugin.members.values() if not member.is_alias and member.is_module]
         for module in (pkg, *sorted(kinds, key=lambda kind: kind.name), plugin):
             names = [str(name) for name in module.exports]

@@ -1,4 +1,4 @@
-"""The code in the README and the manual runs, and their links lead somewhere."""
+"""The code in the README and the manual runs and prints what they show, and their links lead somewhere."""
 
 import re
 import shutil
@@ -11,6 +11,8 @@ import netrely
 from oracles import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
+NUMBER = re.compile(r"(?<![\w:])(\d+\.\d+(?:e[-+]\d+)?)")
 
 
 def blocks(page, language):
@@ -23,11 +25,21 @@ def run_in(folder, *words):
     return done.stdout
 
 
+def words_and_numbers(text):
+    """Decimals are compared loosely, since another version of a solver may choose another design of equal risk."""
+    parts = NUMBER.split(" ".join(text.split()))
+    return [float(part) if place % 2 else part for place, part in enumerate(parts)]
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_the_python_on_a_page_runs(page, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
-    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
-    run_in(tmp_path, "-X", "utf8", "page.py")
+    examples = EXAMPLE.findall(page.read_text(encoding="utf-8"))
+    (tmp_path / "page.py").write_text("print('\\f')\n".join(code for code, _ in examples), encoding="utf-8")
+    printed = run_in(tmp_path, "-X", "utf8", "page.py").split("\f")
+    for (_, shown), output in zip(examples, printed, strict=True):
+        if shown:
+            assert words_and_numbers(output) == pytest.approx(words_and_numbers(shown), rel=0.01, abs=0)
 
 
 def test_the_sample_study_runs(tmp_path):
