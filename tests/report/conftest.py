@@ -6,11 +6,12 @@ import netrely
 from netrely import Comparison, DesignPoint, DesignResult, Edge, Estimate, Network, Node, Result, System
 from netrely.results.importance import CutSet, EventImportance
 from netrely.results.lifetime import CurvePoint
-from netrely_plugins.failures import Exponential
+from netrely_plugins.failures import Exponential, Repairable
 
 SOURCE, RELAY, SINK, OTHER = "=1+1", "$\\nosuch{x}$", "</text><script>x</script>", '_网 & "q"\x07'
 MAIN, SPARE = "@main<b>", "-spare{{7*7}}"
 KINDS = ["reliability", "exact", "inspect", "importance", "lifetime", "adequacy", "n-1", "design", "comparison", "own"]
+KINDS += ["availability", "chronological", "credit"]
 
 
 def around(value, spread=0.01):
@@ -54,6 +55,9 @@ def design():
 def results(network, design):
     system = System(network, horizon=1).with_failure(Exponential(mean=10), {"type": "edge"})
 
+    repaired = System(network).with_failure(Repairable(mttf=90, mttr=10), {"type": "edge"})
+    days = {"profile": [1, 0.5] * 24, "power_unit": "$\\<b>$"}
+
     def event(share):
         worths = {"achievement_worth": around(1 + share), "reduction_worth": Estimate.exactly(float("inf"))}
         return EventImportance(probability=0.1, birnbaum=around(share), criticality=around(share), **worths)
@@ -74,6 +78,11 @@ def results(network, design):
             samples=100,
         ),
         "adequacy": netrely.measure(system, {"name": "adequacy", "profile": [1, 0.5]}, samples=2000),
+        "availability": netrely.measure(repaired, "availability", sampling="exact"),
+        "chronological": netrely.measure(repaired, {"name": "chronological", "replay": "worst", **days}, samples=50),
+        "credit": netrely.measure(
+            repaired, {"name": "capacity-credit", "resource": {"id": SPARE}, **days}, samples=500
+        ),
         "n-1": netrely.measure(system, "n-1"),
         "design": design,
         "comparison": Comparison(

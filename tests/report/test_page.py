@@ -19,10 +19,18 @@ from netrely import Estimate, InputError, Result, write_report
 from netrely.report.answers import answer
 
 TAGS = (
-    "html head meta title style body header main section p h1 h2 a dl div dt dd small figure figcaption table thead "
+    "html head meta title style body header main section p h1 h2 h3 a dl div dt dd small figure figcaption table thead "
     "tbody tr th td details summary ul li svg defs g path use text clippath rect"
 )
-PICTURES = {"reliability": 2, "importance": 2, "lifetime": 2, "adequacy": 2, "design": 3}
+PICTURES = {
+    "reliability": 2,
+    "importance": 2,
+    "lifetime": 2,
+    "adequacy": 2,
+    "design": 3,
+    "credit": 2,
+    "chronological": 4,
+}
 PROBE = """<script>onload = () => document.body.textContent =
 JSON.stringify([...document.querySelectorAll("iframe")].map(
   ({contentDocument: page}) => ({
@@ -89,7 +97,7 @@ def test_the_answer_gives_the_true_figure(results):
         ("n-1", "fails after 3 of 4 single outages."),
         ("importance", "most critical is @main<b>, with a criticality of 0.600 (95% interval 0.590 to 0.610)."),
         ("lifetime", "mean time to failure is infinite (95% interval 12 to inf)."),
-        ("design", "A budget of 50 buys a reliability of 0.880 (95% interval 0.870 to 0.890)."),
+        ("design", "With a budget of 50, the reliability is 0.880 (95% interval 0.870 to 0.890)."),
         ("own", "The downtime is 4.5000 (95% interval 4.4900 to 4.5100)."),
     ],
 )

@@ -54,7 +54,7 @@ def test_totals_are_for_a_year(hours, limits, wanted):
 
 
 def test_designs_are_judged_on_what_was_measured_afresh(design):
-    assert design.with_standard(reliability=0.75).compliance.statement.endswith("is met from a budget of 10.")
+    assert design.with_standard(reliability=0.75).compliance.statement.endswith("is met with a budget of 10.")
     assert [verdict(design, reliability=limit) for limit in (0.88, 0.895)] == ["not settled", "not met"]
 
 

@@ -36,8 +36,9 @@ def assumptions(system: System, plugins: Mapping[str, Plugin]) -> dict[str, Any]
 
 
 def _load(system: System, asked: Plugin | None) -> dict[str, Any]:
-    if not isinstance(asked, ProfileOptions):
-        return {"load": "peak"}
+    if not isinstance(asked, ProfileOptions):  # another's plugin may vary the load in a way of its own
+        is_built_in = asked is None or type(asked).__module__.partition(".")[0] in ("netrely", "netrely_plugins")
+        return {"load": "peak"} if is_built_in else {}
     if asked.profile is None and not system.network.series:
         return {"load": "profile" if getattr(asked, "weather_years", None) else "peak"}
     profile = asked.read_profile(system.network)

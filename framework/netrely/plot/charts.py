@@ -25,6 +25,8 @@ IMPORTANCES = {
     "reduction_worth": "Risk reduction worth",
 }
 _BAND = 0.18
+_LONGEST_RANGE = 3
+"""An interval is cut, with an arrow, at this many times the longest bar."""
 
 
 def lifetime(result: LifetimeResult, *, ax: Axes | None = None) -> Figure:
@@ -77,7 +79,8 @@ def ranking(
     ranked = sorted(estimates.items(), key=lambda item: -item[1].value)[:top]
     ax = axes(ax, height=0.9 + 0.25 * max(len(ranked), 3))
     finite = [number for _, each in ranked for number in (each.value, each.high) if math.isfinite(number)]
-    edge = 1.05 * max(finite, default=0) or 1
+    largest = max((each.value for _, each in ranked if math.isfinite(each.value)), default=0)
+    edge = 1.05 * min(max(finite, default=0), _LONGEST_RANGE * largest or math.inf) or 1
     rows = range(len(ranked))
     ax.barh(rows, [min(each.value, edge) for _, each in ranked], height=0.66, color=BLUE, alpha=0.75)
     for row, (_, each) in enumerate(ranked):
@@ -85,6 +88,9 @@ def ranking(
             ax.text(edge, row, "infinite ", ha="right", va="center", color="white", fontsize=9)
         elif each.low < each.high:
             ax.plot([each.low, min(each.high, edge)], [row, row], color=INK, linewidth=1, marker="|", markersize=5)
+            if each.high > edge:
+                ax.plot(edge, row, marker=">", color=INK, markersize=5, clip_on=False)
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.6g}"))
     ax.set_yticks(rows, [short(names[id] if names else id) for id, _ in ranked], **LITERAL)
     ax.set_ylim(max(len(ranked), 1) - 0.4, -0.6)
     ax.set_xlim(right=edge)

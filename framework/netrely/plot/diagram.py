@@ -37,7 +37,8 @@ def network(network: Network, show: Shown | None = None, *, by: str = "criticali
         network: The network, with any candidates in it.
         show: A design shows added capacity in red, hardening in orange, copies in teal, what is built in blue and what
             is not in grey. An importance result shows the measure `by`; an adequacy result, the unserved energy; an
-            N-1 table, the outages that fail the system; and an inspection, the cuts that are short.
+            N-1 table, the outages that fail the system; a capacity credit, its resource; and an inspection, the cuts
+            that are short.
         by: The importance measure.
         ax: The axes to draw on. By default, those of a new figure.
 

@@ -8,12 +8,13 @@ from netrely.model.network import Network
 from netrely.plot.canvas import BLUE, GREY, RED
 from netrely.plot.charts import IMPORTANCES, importances
 from netrely.results.adequacy import AdequacyResult, OutageResult
+from netrely.results.credit import CapacityCreditResult
 from netrely.results.design import Design, DesignResult
 from netrely.results.importance import ImportanceResult
 from netrely.results.reliability import Inspection
 from netrely.support.errors import InputError
 
-Shown = Design | ImportanceResult | AdequacyResult | OutageResult | Inspection
+Shown = Design | ImportanceResult | AdequacyResult | OutageResult | Inspection | CapacityCreditResult
 _ORANGE, _PURPLE, _PALE, _TEAL = "#f08a24", "#8e5bb5", "#f3dc9b", "#12b5b0"
 _HEAT = (("#a50f15", 3.6), ("#ef6530", 2.7), ("#f7bb4f", 1.9))
 
@@ -65,12 +66,14 @@ def _highlights(network: Network, shown: Shown | None, by: str) -> list[Highligh
             grades = _graded("Unserved", {outage.id: outage.shortfall or 0.0 for outage in failing})
             rest = {outage.id: "" for outage in failing if not any(outage.id in grade.notes for grade in grades)}
             return [*grades, Highlight("Fails the system too", _PALE, rest, width=1.6)] if shown.works_intact else []
+        case CapacityCreditResult():
+            return [Highlight("The resource", _ORANGE, dict.fromkeys(shown.resource, ""))]
         case Inspection():
             return [
                 Highlight("Full edge", RED, {name: "" for cut in shown.cuts for name in cut.edges}),
                 Highlight("Short of supply", _ORANGE, {name: "" for cut in shown.cuts for name in cut.nodes}),
             ]
-    remedy = "Give a design, or the result of importance, adequacy, n-1 or inspect."
+    remedy = "Give a design, or the result of importance, adequacy, n-1, capacity-credit or inspect."
     if isinstance(shown, DesignResult):
         remedy = "Give one of its designs, such as result.points[-1]."
     raise InputError(f"a {type(shown).__name__} cannot be drawn on a network", remedy)

@@ -9,9 +9,12 @@ from netrely.support.files import write_atomically
 
 
 def write_report(result: Result, path: str | Path, network: Network | None = None) -> None:
-    """Write a page with the answer, pictures, tables, assumptions and provenance. With a `network`, that is drawn too.
+    """Write a page with the answer, pictures, tables, assumptions and provenance. It has no scripts and loads nothing.
 
-    The page has no scripts and loads nothing.
+    Args:
+        result: Any result. Use its `with_standard` to head the page with a verdict.
+        path: The HTML file to write.
+        network: The network that the result is of. It is drawn, and its components go by their attribute `name`.
     """
     from netrely.report.page import render
 

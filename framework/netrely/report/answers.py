@@ -2,9 +2,26 @@
 
 import math
 
+from netrely.plot.names import Names
+from netrely.plot.scales import SMALL_RISK
+from netrely.report.designs import design_answer
+from netrely.report.figures import (
+    BOUNDS,
+    count,
+    energy_unit,
+    interval_name,
+    near_one,
+    number,
+    power_unit,
+    recorded,
+    stated,
+)
 from netrely.results.adequacy import AdequacyResult, OutageResult
+from netrely.results.availability import AvailabilityResult
 from netrely.results.base import Result
-from netrely.results.design import Comparison, DesignPoint, DesignResult
+from netrely.results.chronological import ChronologicalResult
+from netrely.results.credit import CapacityCreditResult
+from netrely.results.design import Comparison, DesignResult
 from netrely.results.display import cell_text, label
 from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
@@ -12,96 +29,88 @@ from netrely.results.lifetime import LifetimeResult
 from netrely.results.reliability import Inspection, ReliabilityResult
 from netrely.support.errors import listing
 
-_INTERVAL, _BOUNDS = "95% interval", "proven bounds"
+
+def answer(result: Result, names: Names | None = None) -> list[str]:
+    """The headline, and then the sentences that qualify it. The verdict on a standard goes first."""
+    sentences = _sentences(result, Names() if names is None else names)
+    if result.compliance is None:
+        return sentences
+    if result.compliance.verdict == "not measured":
+        return [*sentences, result.compliance.statement]
+    return [result.compliance.statement, *sentences]
 
 
-def answer(result: Result) -> list[str]:
-    """The answer in one sentence, and then those that qualify it."""
+def basis(result: Result) -> str:
+    """How the figures of a measurement were found."""
+    record, samples = recorded(result), getattr(result, "samples", None)
+    if not record:
+        return "The result does not record its basis: see its provenance."
+    if record.get("scenarios") == "given":
+        return "The figures are for the given scenarios."
+    if getattr(result, "exact", False) or (isinstance(result, Comparison) and not result.difference.half_width):
+        return "The figures are exact for this model."
+    if interval_name(result) == BOUNDS:
+        return "The exact run stopped early, so each figure is the middle of its bounds."
+    if not isinstance(samples, int) or not samples:
+        return ""
+    if isinstance(result, ChronologicalResult) or getattr(result, "chronological", False):
+        return f"The figures are estimated from {count(samples, 'simulated run')} through the profile."
+    return f"The figures are estimated from {count(samples, 'sample')}."
+
+
+def _sentences(result: Result, names: Names) -> list[str]:
     match result:
         case ReliabilityResult():
-            return _reliability(result)
+            told = _reliability(result)
         case ImportanceResult():
-            return _importance(result)
+            told = _importance(result, names)
+        case AdequacyResult():
+            told = _adequacy(result)
+        case AvailabilityResult():
+            told = _availability(result)
+        case CapacityCreditResult():
+            told = _credit(result, names)
+        case Comparison():
+            told = _comparison(result)
         case LifetimeResult():
             return _lifetime(result)
-        case AdequacyResult():
-            return _adequacy(result)
         case OutageResult():
-            return _outages(result)
+            return _outages(result, names)
         case DesignResult():
-            return _design(result)
-        case Comparison():
-            return [
-                f"The second design's reliability less the first's is {stated(result.difference)}.",
-                f"The first has {stated(result.first)} and the second {stated(result.second)}, on the same scenarios.",
-            ]
+            return design_answer(result, names)
         case Inspection():
-            return _inspection(result)
-    return _unknown(result)
-
-
-def interval_name(result: Result) -> str:
-    """What the ranges in a result are. An exact run that stops at its limit leaves bounds, not a sampling interval."""
-    enumerated = str(result.provenance.get("sampling", "")).startswith("Exact(")
-    return _BOUNDS if enumerated and not isinstance(result, DesignResult) else _INTERVAL
-
-
-def number(value: float) -> str:
-    """Six digits, and more where that would pass off a probability near 1 as certainty."""
-    if 0.99 < value < 1:
-        return f"{value:.{min(3 - math.floor(math.log10(1 - value)), 16)}f}".rstrip("0")
-    return "infinite" if value == math.inf else cell_text(value)
-
-
-def parts(estimate: Estimate) -> tuple[str, str]:
-    """The value and the range, which is empty if the value is exact."""
-    if estimate.low == estimate.high:
-        return number(estimate.value), ""
-    value, _, span = str(estimate).replace("inf", "infinite", estimate.value == math.inf).partition(" (")
-    return value, span.removesuffix(")")
-
-
-def stated(estimate: Estimate, range_name: str = _INTERVAL, unit: str = "") -> str:
-    value, span = parts(estimate)
-    return " ".join(filter(None, [value, unit, span and f"({range_name} {span})"]))
-
-
-def best_point(result: DesignResult) -> DesignPoint:
-    """The point with the least budget among the most reliable on the design scenarios."""
-    return max(result.points, key=lambda point: (point.reliability, -point.budget))
-
-
-def _basis(result: ReliabilityResult | ImportanceResult | AdequacyResult) -> str:
-    if str(result.provenance.get("sampling", "")).startswith("FixedScenarios("):
-        return "The figures are for the given scenarios."
-    if result.exact:
-        return "The figures are exact for this model."
-    if interval_name(result) == _BOUNDS:
-        return "The exact run stopped early, so each figure is the middle of its bounds."
-    return f"The figures are estimated from {_count(result.samples, 'sample')}."
+            return _inspection(result, names)
+        case _:
+            return _unknown(result)
+    return [*filter(None, [*told, basis(result)])]
 
 
 def _reliability(result: ReliabilityResult) -> list[str]:
-    works, fails = (stated(each, interval_name(result)) for each in (result.reliability, result.unreliability))
-    return [f"The system works with probability {works}.", f"It fails with probability {fails}.", _basis(result)]
+    ranges = interval_name(result)
+    works = f"works with probability {near_one(result.reliability, result.unreliability, ranges)}."
+    fails = f"fails with probability {stated(result.unreliability, ranges)}."
+    first, second = (fails, works) if 0 < result.unreliability.value < SMALL_RISK else (works, fails)
+    return [f"The system {first}", f"It {second}"]
 
 
-def _importance(result: ImportanceResult) -> list[str]:
+def _importance(result: ImportanceResult, names: Names) -> list[str]:
     ranges = interval_name(result)
     fails = f"The system fails with probability {stated(result.unreliability, ranges)}."
     shares = {name: event.criticality for name, event in result.importance.items() if event.criticality is not None}
     top = max(shares, key=lambda name: shares[name].value, default=None)
     if top is None or shares[top].value <= 0:
-        return [fails, "No component was found to be critical.", _basis(result)]
-    rivals = [name for name, share in shares.items() if name != top and share.high >= shares[top].low * (1 - 1e-9)]
+        return [fails, "No component was found to be critical."]
+    rivals = [
+        names[name] for name, share in shares.items() if name != top and share.high >= shares[top].low * (1 - 1e-9)
+    ]
     place = "Among the most critical" if rivals else "The most critical"
-    sentences = [f"{place} is {top}, with a criticality of {stated(shares[top], ranges)}."]
+    sentences = [f"{place} is {names[top]}, with a criticality of {stated(shares[top], ranges)}."]
     if rivals:
         sentences.append(f"These figures do not set it apart from {listing(rivals, 4)}.")
     sentences.append(fails)
     if result.single_points:
-        sentences.append(f"It has {_count(len(result.single_points), 'single point')} of failure.")
-    return [*sentences, _basis(result)]
+        sentences.append(f"It has {count(len(result.single_points), 'single point')} of failure.")
+    return sentences
 
 
 def _lifetime(result: LifetimeResult) -> list[str]:
@@ -109,64 +118,96 @@ def _lifetime(result: LifetimeResult) -> list[str]:
     return [
         f"The mean time to failure is {stated(result.mttf)}.",
         tenth if math.isfinite(result.b10.value) else "Fewer than one system in ten was seen ever to fail.",
-        f"Times are in the failure models' unit, from {_count(result.samples, 'sample')}.",
+        f"Times are in the failure models' unit, from {count(result.samples, 'sample')}.",
     ]
 
 
 def _adequacy(result: AdequacyResult) -> list[str]:
-    ranges = interval_name(result)
-    return [
-        f"In {_count(result.hours, 'hour')}, expect to lose load for {stated(result.lole_hours, ranges, 'hours')}.",
-        f"The expected energy not served is {stated(result.eens, ranges)}, of {number(result.energy)} demanded.",
-        _basis(result),
+    ranges, energy = interval_name(result), energy_unit(result)
+    if recorded(result).get("load") == "peak":
+        return [
+            f"At peak demand, load is lost with probability {stated(result.lolp, ranges)}.",
+            f"The expected energy not served in that hour is {stated(result.eens, ranges, energy)}.",
+        ]
+    sentences = [
+        f"In {count(result.hours, 'hour')}, expect to lose load for {stated(result.lole_hours, ranges, 'hours')}, "
+        f"on {stated(result.lole_days, ranges, 'days')}.",
+        f"The expected energy not served is {stated(result.eens, ranges, energy)}, "
+        f"of {number(result.energy)} {energy} demanded.",
     ]
+    if isinstance(result, ChronologicalResult) and result.duration:
+        sentences.append(f"A loss lasts {stated(result.duration, ranges, 'hours')} on average.")
+    if len(result.areas) > 1 and result.eens.value > 0:
+        name, area = max(result.areas.items(), key=lambda item: item[1].eens.value)
+        sentences.append(f"Area {name} bears about {area.eens.value / result.eens.value:.0%} of the unserved energy.")
+    return sentences
 
 
-def _outages(result: OutageResult) -> list[str]:
+def _availability(result: AvailabilityResult) -> list[str]:
+    ranges, units = interval_name(result), result.units
+    sentences = [
+        f"The long-run availability is {near_one(result.availability, result.unavailability, ranges)}.",
+        f"It is down for a share {stated(result.unavailability, ranges)} of the time, "
+        f"with {stated(result.frequency, ranges, units.get('frequency', ''))}.",
+    ]
+    if result.mean_down_time:
+        lasts = stated(result.mean_down_time, ranges, units.get("mean_down_time", ""))
+        sentences.append(f"A failure lasts {lasts} on average.")
+    return sentences
+
+
+def _credit(result: CapacityCreditResult, names: Names) -> list[str]:
+    ranges, unit = interval_name(result), result.units.get("elcc", "")
+    resource = listing([names[id] for id in result.resource], 3)
+    sentences = [f"With {resource}, the system can carry {stated(result.elcc, ranges, unit)} more load at equal risk."]
+    if 0 < result.nameplate < math.inf:
+        share = result.elcc.value / result.nameplate
+        sentences.append(f"That is the ELCC, and {share:.0%} of the nameplate of {number(result.nameplate)} {unit}.")
+    if result.efc:
+        sentences.append(f"A supply of {stated(result.efc, ranges, unit)} that never fails would do as well (EFC).")
+    return [*sentences, f"The risk that is held equal is the {'EENS' if result.index == 'eens' else 'LOLE'}."]
+
+
+def _comparison(result: Comparison) -> list[str]:
+    ranges, change = interval_name(result), result.difference
+    size = change if change.value >= 0 else Estimate(value=-change.value, low=-change.high, high=-change.low)
+    if size.low > 0:
+        better = "second" if change.value > 0 else "first"
+        headline = f"The {better} design is the more reliable, by {stated(size, ranges)}."
+    elif change.half_width:
+        told = stated(change, ranges)
+        headline = f"These figures do not tell the designs apart: the second's reliability less the first's is {told}."
+    else:
+        headline = "The designs are equally reliable."
+    verb, first, second = "works", result.first, result.second
+    if result.first_risk and result.second_risk:
+        verb, first, second = "fails", result.first_risk, result.second_risk
+    each = f"The first {verb} with probability {stated(first, ranges)}, and the second with {stated(second, ranges)}."
+    return [headline, each]
+
+
+def _outages(result: OutageResult, names: Names) -> list[str]:
     tried, failing = len(result.outages), [outage for outage in result.outages if not outage.works]
     if not result.works_intact:
         return ["The system does not work even with nothing failed.", "Mend that before reading the outages."]
     if not failing:
-        return [f"The system survives each of {_count(tried, 'single outage')}."]
+        return [f"The system survives each of {count(tried, 'single outage')}."]
     worst = max(failing, key=lambda outage: outage.shortfall or 0)
-    details = [f"The worst is {worst.id}, which leaves {number(worst.shortfall)} unserved."] if worst.shortfall else []
-    return [f"The system fails after {len(failing):,} of {_count(tried, 'single outage')}.", *details]
+    lost = f"{number(worst.shortfall or 0)} {power_unit(result)}"
+    details = [f"The worst is {names[worst.id]}, which leaves {lost} unserved."] if worst.shortfall else []
+    return [f"The system fails after {len(failing):,} of {count(tried, 'single outage')}.", *details]
 
 
-def _design(result: DesignResult) -> list[str]:
-    if not result.points:
-        return ["No design was finished."]
-    first, best = result.points[0], best_point(result)
-    bought = f"a reliability of {stated(best.validated)}"
-    if result.target is None:
-        sentences = [f"A budget of {number(best.budget)} buys {bought}.", "That is measured on fresh scenarios."]
-        if best is not first:
-            sentences.append(f"A budget of {number(first.budget)} gives {stated(first.validated)}.")
-        if best is not result.points[-1]:
-            sentences.append("No larger budget did better on the design scenarios.")
-    else:
-        met = "meets" if best.reliability >= result.target - 1e-12 else "misses"
-        sentences = [
-            f"A design that costs {number(best.cost)} has {bought} on fresh scenarios.",
-            f"On the design scenarios it {met} the target of {number(result.target)}, with {number(best.reliability)}.",
-        ]
-        if best.validated.low < result.target:
-            sentences.append("The fresh scenarios do not confirm that the target is met.")
-    proven, total = sum(point.status == "optimal" for point in result.points), len(result.points)
-    which = f"{proven or 'None'} of the {total} designs {'is' if proven < 2 else 'are'}"
-    if total == 1 or proven == total:
-        which = "Every design is" if total > 1 else "It is" if proven else "It is not"
-    sentences.append(f"{which} proven optimal on the design scenarios.")
-    return sentences + ["The sweep stopped before its last budget."] * (not result.complete)
-
-
-def _inspection(result: Inspection) -> list[str]:
+def _inspection(result: Inspection, names: Names) -> list[str]:
     if not result.demand:
         return ["The network has no demand, so there is nothing to measure."]
     verdict = "works" if result.works else "does not work"
     served = f"it can serve {number(result.max_served)} of a demand of {number(result.demand)}"
-    cut = [f"T{str(cut)[1:]}." for cut in result.cuts[:1]]
-    return [f"With nothing failed, the network {verdict}: {served}.", *cut]
+    sentences = [f"With nothing failed, the network {verdict}: {served}."]
+    for cut in result.cuts[:1]:
+        named = {key: [names[id] for id in getattr(cut, key)] for key in ("nodes", "edges")}
+        sentences.append(f"T{str(cut.model_copy(update=named))[1:]}.")
+    return sentences
 
 
 def _unknown(result: Result) -> list[str]:
@@ -176,7 +217,3 @@ def _unknown(result: Result) -> list[str]:
         told = stated(value, interval_name(result)) if isinstance(value, Estimate) else cell_text(value)
         return [f"The {label(key)} is {told}."]
     return [f"This is a result of the kind “{result.kind}”, which has no summary."]
-
-
-def _count(count: float, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

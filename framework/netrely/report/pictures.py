@@ -11,14 +11,23 @@ from matplotlib.figure import Figure
 from netrely.model.network import Network
 from netrely.plot import charts
 from netrely.plot.diagram import draw
-from netrely.plot.frontiers import frontier
+from netrely.plot.frontiers import draw_frontiers
+from netrely.plot.highlights import Shown
+from netrely.plot.histories import history
+from netrely.plot.names import Names, titled
+from netrely.plot.seasons import draw_seasons
 from netrely.plot.sketch import SMALL, Sketch
-from netrely.report.answers import best_point, stated
+from netrely.report.designs import best_point, chosen_point, is_sweep, outcome
+from netrely.report.figures import COST, energy_unit, power_unit
 from netrely.report.svg import STYLE, inline_svg
+from netrely.report.tables import risk_in_time, standard_level
 from netrely.results.adequacy import AdequacyResult, OutageResult
 from netrely.results.base import Result
-from netrely.results.design import DesignPoint, DesignResult
+from netrely.results.chronological import ChronologicalResult
+from netrely.results.credit import CapacityCreditResult
+from netrely.results.design import Comparison, DesignPoint, DesignResult
 from netrely.results.display import cell_text
+from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
 from netrely.results.lifetime import LifetimeResult
 from netrely.results.reliability import Inspection, ReliabilityResult
@@ -39,21 +48,21 @@ def illustrations(result: Result, network: Network | None) -> list[Illustration]
     with style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")  # browsers have it
         drawable = network is not None and 0 < len(network.components) <= MOST_COMPONENTS
-        drawn = [*_charts(result), *(_diagrams(result, network) if network and drawable else ())]
+        drawn = [*_charts(result, Names(network)), *(_diagrams(result, network) if network and drawable else ())]
         return [
             Illustration(heading, caption, inline_svg(figure, f"f{number}", heading))
             for number, (heading, caption, figure) in enumerate(drawn, start=1)
         ]
 
 
-def _charts(result: Result) -> _Drawn:
+def _charts(result: Result, names: Names) -> _Drawn:
     match result:
         case DesignResult() if len(result.points) > 1:
-            caption = (
-                "The scenarios that chose a design tend to flatter it, so plan with the band. "
-                "Budgets between the marks were not tried."
-            )
-            yield "What each budget buys", caption, frontier(result)
+            caption = "The scenarios that chose a design tend to flatter it, so plan with the band. "
+            caption = caption * (result.basis == "scenarios") + "Budgets between the marks were not tried."
+            figure = draw_frontiers([(result.method, result)], result.shows_risk, standard=standard_level(result))
+            figure.axes[0].set_xlabel(f"Budget ({COST})")
+            yield "What each budget buys", caption, figure
         case LifetimeResult() if result.curve:
             caption = "The probability that the system has not failed by each time, with no repair."
             yield "Reliability over time", caption, charts.lifetime(result)
@@ -62,12 +71,47 @@ def _charts(result: Result) -> _Drawn:
             yield "Convergence", caption, charts.convergence(result)
         case ImportanceResult() if any(each.value > 0 for each in charts.importances(result, "criticality").values()):
             caption = "Criticality is the share of the unreliability that would go if the component never failed."
-            yield "What matters most", caption, charts.importance(result)
-        case AdequacyResult() if len(result.sinks) > 1 and result.eens.value > 0:
-            unserved = {name: sink.eens for name, sink in result.sinks.items() if sink.eens.value > 0}
-            quantity = f"Expected energy not served ({cell_text(result.units.get('eens', 'energy'))})"
-            caption = "The sinks with the most unserved energy. How it is shared depends on the shedding rule."
-            yield "Who goes without", caption, charts.ranking(unserved, quantity)
+            yield (
+                "What matters most",
+                caption,
+                charts.ranking(
+                    charts.importances(result, "criticality"), "Criticality (share of the risk)", names=names
+                ),
+            )
+        case AdequacyResult():
+            yield from _adequacy_charts(result, names)
+        case CapacityCreditResult():
+            figures = {"Nameplate": Estimate.exactly(result.nameplate), "ELCC": result.elcc, "EFC": result.efc}
+            known = {name: figure for name, figure in figures.items() if figure}
+            caption = (
+                "ELCC is the further load that it lets the system carry, and EFC the firm supply that it is worth."
+            )
+            yield (
+                "What the resource is worth",
+                caption,
+                charts.ranking(known, titled("power", result.units.get("elcc", ""))),
+            )
+        case Comparison() if result.first_risk and result.second_risk:
+            risks = {"First design": result.first_risk, "Second design": result.second_risk}
+            yield "The two risks", "Shorter is better.", charts.ranking(risks, "Probability of failure")
+
+
+def _adequacy_charts(result: AdequacyResult, names: Names) -> _Drawn:
+    if risk := risk_in_time(result):
+        caption = f"The expected hours with a loss of load (LOLE) in each {risk.period}"
+        caption += ", in each hour of the day, and in both together." if risk.hourly else "."
+        caption += " The profile has no dates, so months cannot be told." * (not risk.dated and risk.period != "day")
+        yield "When load is lost", caption, draw_seasons(risk)
+    if len(result.sinks) > 1 and result.eens.value > 0:
+        unserved = {name: sink.eens for name, sink in result.sinks.items() if sink.eens.value > 0}
+        quantity = f"Expected energy not served ({cell_text(result.units.get('eens', 'energy'))})"
+        caption = "The sinks with the most unserved energy. How it is shared depends on the shedding rule."
+        yield "Who goes without", caption, charts.ranking(unserved, quantity, names=names)
+    if isinstance(result, ChronologicalResult) and result.history:
+        caption = (
+            f"One pass through the profile. Power is in {power_unit(result)}, and energy in {energy_unit(result)}."
+        )
+        yield f"History {result.history.number}", caption, history(result)
 
 
 def _diagrams(result: Result, network: Network) -> _Drawn:
@@ -76,30 +120,36 @@ def _diagrams(result: Result, network: Network) -> _Drawn:
     remark = "Generators and loads are drawn on their buses. " * bool(sketch.hosts)
     if isinstance(result, DesignResult) and (points := _telling(result)):
         for point in points:
-            caption = (
-                f"It costs {cell_text(point.cost)}, and its reliability on fresh scenarios is "
-                f"{stated(point.validated)}. {remark}"
-            )
-            heading = f"The design for a budget of {cell_text(point.budget)}" if result.target is None else "The design"
+            caption = f"It costs {cell_text(point.cost)}, and its {outcome(result, point)}. {remark}"
+            caption += f"Added capacity is in {power_unit(result)}." * bool(point.added)
+            heading = f"The design for a budget of {cell_text(point.budget)}" if is_sweep(result) else "The design"
             yield heading, caption, draw(sketch, point)
         return
-    shown = result if isinstance(result, ImportanceResult | AdequacyResult | OutageResult | Inspection) else None
+    shown = result if isinstance(result, Shown) else None
     if isinstance(result, OutageResult) and result.works_intact and not result.secure:
-        remark += "Colour shows the outages that fail the system, by the demand that each leaves unserved. "
-    if shown and not isinstance(result, Inspection) and len(sketch.nodes) > SMALL:
+        remark += "Colour shows the outages that fail the system, by the demand that each leaves unserved"
+        remark += f", in {power_unit(result)}. "
+    if isinstance(result, AdequacyResult) and result.eens.value > 0:
+        remark += f"Colour shows the expected energy not served, in {energy_unit(result)}. "
+    if shown and not isinstance(result, Inspection | CapacityCreditResult) and len(sketch.nodes) > SMALL:
         remark += "Only the weightiest components are named. "
     yield "The network", f"{remark}Components by kind: {counts}.", draw(sketch, shown)
 
 
 def _telling(result: DesignResult) -> list[DesignPoint]:
-    """The knee of the frontier, which stands farthest above the line from its start to its best; and the best."""
+    """The cheapest design that meets the standard, or else the frontier's knee; and the best.
+
+    The knee stands farthest from the line between the frontier's start and its best.
+    """
     if not result.points:
         return []
     first, best = result.points[0], best_point(result)
+    if (chosen := chosen_point(result)) is not best:
+        return [chosen, best]
 
     def rise(point: DesignPoint) -> float:
-        gained, spent = point.reliability - first.reliability, point.budget - first.budget
-        return gained * (best.budget - first.budget) - spent * (best.reliability - first.reliability)
+        gained, spent = first.risk - point.risk, point.budget - first.budget
+        return gained * (best.budget - first.budget) - spent * (first.risk - best.risk)
 
-    between = [point for point in result.points if point.budget < best.budget and point.reliability > first.reliability]
+    between = [point for point in result.points if point.budget < best.budget and point.risk < first.risk]
     return [max(between, key=rise), best] if between else [best]

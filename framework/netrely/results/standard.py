@@ -27,7 +27,7 @@ _WORDS = {
     "lole_hours": "a LOLE of at most {} hours",
     "lole_days": "a LOLE of at most {} days",
     "eens": "an EENS of at most {}",
-    "eens_share": "at most {} of the energy not served",
+    "eens_share": "an unserved share of energy of at most {}",
     "lolf": "at most {} losses of load",
 }
 
@@ -68,10 +68,11 @@ class Standard(Plugin):
     def limits(self) -> dict[str, float]:
         return {index: limit for index, limit in self if index in _WORDS and limit is not None}
 
-    def requirement(self, index: str) -> str:
+    def requirement(self, index: str, power_unit: str | None = None) -> str:
         """One limit in words."""
         period = f" in {cell_text(self.hours)} h" if self.hours else " a year"
-        return _WORDS[index].format(f"{self.limits[index]:,.15g}") + period * (index in _TOTALS)
+        unit = (f" {power_unit}h" if power_unit else " demand-unit hours") * (index == "eens")
+        return _WORDS[index].format(f"{self.limits[index]:,.15g}{unit}") + period * (index in _TOTALS)
 
     def most_risk(self, index: str) -> float:
         limit = self.limits[index]
@@ -153,14 +154,15 @@ def compliance(standard: Standard, result: Any) -> Compliance:
     order: tuple[Verdict, ...] = ("met", "not settled", "not met")
     verdict: Verdict = next((verdict for verdict in order if verdict in verdicts), "not measured")
     place = verdicts.index(verdict) if verdict in verdicts else 0
-    subject = f"The standard of {' and '.join(map(standard.requirement, standard.limits))}"
+    unit = result.provenance.get("assumptions", {}).get("power_unit")
+    subject = f"The standard of {' and '.join(standard.requirement(index, unit) for index in standard.limits)}"
     if verdict == "not measured":
         statement = f"{subject} is not judged, since this result has no such figure."
     elif verdict == "not settled":
         statement = f"{subject} is not settled, since {_doubt(each[place])}."
     elif is_design and len(each) > 1:
         which = (
-            f"from a budget of {cell_text(result.points[place].budget)}" if verdict == "met" else "by any design found"
+            f"with a budget of {cell_text(result.points[place].budget)}" if verdict == "met" else "by any design found"
         )
         statement = f"{subject} is {verdict} {which}."
     else:

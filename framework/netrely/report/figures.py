@@ -1,0 +1,115 @@
+"""Numbers as a page gives them: with their digits, their ranges and their units."""
+
+import math
+import re
+from typing import Any
+
+from netrely.plot.names import risk_unit, titled
+from netrely.results.base import Result
+from netrely.results.design import DesignResult
+from netrely.results.display import cell_text, label
+from netrely.results.estimate import Estimate
+
+INTERVAL, BOUNDS = "95% interval", "proven bounds"
+COST = "cost units"
+LOST_IN_ONE = 1e-12
+"""One less a smaller risk is a row of nines, or 1."""
+_TIME = "units of time"
+_ACRONYMS = re.compile(r"\b(lolp|lole|lolf|eens|elcc|efc|mttf|b10|n-1)\b")
+_TERMS = {
+    "LOLP": "loss-of-load probability, the share of hours in which some demand is not served",
+    "LOLE": "loss-of-load expectation, the expected hours or days with such a loss",
+    "EENS": "expected energy not served",
+    "ELCC": "effective load-carrying capability",
+    "EFC": "equivalent firm capacity",
+    "MTTF": "mean time to failure",
+    "B10": "the time by which one system in ten has failed",
+    "CVaR": "conditional value at risk, the mean of the worst cases",
+}
+_POWERS = (
+    *("demand", "supply", "capacity", "max_served", "short_by", "shortfall", "shortfall_intact"),
+    *("added_load", "firm_supply"),
+)
+_PROBABILITIES = ("reliability", "unreliability", "first", "second", "first_risk", "second_risk", "active_difference")
+_COSTS = ("budget", "cost", "cost_bound", "total_cost", "total_cost_bound")
+
+
+def recorded(result: Result) -> dict[str, Any]:
+    """The assumptions that the run recorded. One that was saved without them, or made by hand, has none."""
+    record = result.provenance.get("assumptions")
+    return record if isinstance(record, dict) else {}
+
+
+def interval_name(result: Result) -> str:
+    """What the ranges in a result are. A run that lists states and stops early leaves bounds, not an interval."""
+    listed = recorded(result).get("scenarios") == "listed"
+    if result.kind in ("reliability", "importance", "comparison"):
+        return BOUNDS if listed else INTERVAL
+    return BOUNDS if result.kind == "adequacy" and (listed or not getattr(result, "samples", 1)) else INTERVAL
+
+
+def power_unit(result: Result) -> str:
+    return str(recorded(result).get("power_unit") or "demand units")
+
+
+def energy_unit(result: Result) -> str:
+    return f"{unit}h" if (unit := recorded(result).get("power_unit")) else "demand-unit hours"
+
+
+def units(result: Result) -> dict[str, str]:
+    """The unit of each key of a result's summary and tables. Those of a plugin's result are its own `units`."""
+    own = getattr(result, "units", None)
+    own = {key: cell_text(unit) for key, unit in own.items()} if isinstance(own, dict) else {}
+    if type(result).__module__.partition(".")[0] != "netrely" or type(result) is Result:
+        return own
+    known = dict.fromkeys(_POWERS, power_unit(result)) | dict.fromkeys(_PROBABILITIES, "probability")
+    known |= dict.fromkeys(_COSTS, COST) | dict.fromkeys(("mttf", "b10", "time"), _TIME)
+    known |= {"hours": "hours", "energy": energy_unit(result), "difference": "probability"}
+    known |= {"criticality": "share of the risk", "birnbaum": "probability"}
+    known |= dict.fromkeys(("achievement_worth", "reduction_worth"), "ratio of risks")
+    if isinstance(result, DesignResult):
+        known |= dict.fromkeys(("risk", "risk_bound", "validated_risk", "max_risk"), cell_text(result.risk_unit))
+        known |= dict.fromkeys(("bound", "validated", "target"), "probability")
+        known["risk_cost"] = f"{COST} for each {'unit of risk' if risk_unit(result) else 'unit of probability'}"
+    return known | own
+
+
+def heading(key: object) -> str:
+    """A key as the head of a column or a section."""
+    return titled(_ACRONYMS.sub(lambda match: match[0].upper(), label(str(key))))
+
+
+def terms(words: str) -> list[str]:
+    """What the acronyms among these words stand for."""
+    return [f"{term}: {meaning}." for term, meaning in _TERMS.items() if term in words.split()]
+
+
+def number(value: float) -> str:
+    """Six digits, and more where that would pass off a probability near 1 as certainty."""
+    if 0.99 < value < 1:
+        return f"{value:.{min(3 - math.floor(math.log10(1 - value)), 16)}f}".rstrip("0")
+    return "infinite" if value == math.inf else cell_text(value)
+
+
+def parts(estimate: Estimate) -> tuple[str, str]:
+    """The value and the range. That is empty if the value is exact, or is so to all the digits shown."""
+    if number(estimate.low) == number(estimate.high):
+        return number(estimate.value), ""
+    value, _, span = str(estimate).replace("inf", "infinite", estimate.value == math.inf).partition(" (")
+    return value, span.removesuffix(")")
+
+
+def stated(estimate: Estimate, range_name: str = INTERVAL, unit: str = "") -> str:
+    value, span = parts(estimate)
+    return " ".join(filter(None, [value, unit, span and f"({range_name} {span})"]))
+
+
+def near_one(probability: Estimate, complement: Estimate, range_name: str) -> str:
+    """A probability that is too near 1 to be read is given as 1 less its complement."""
+    if 0 < complement.value < LOST_IN_ONE:
+        return f"1 - {stated(complement, range_name)}"
+    return stated(probability, range_name)
+
+
+def count(amount: float, noun: str) -> str:
+    return f"{amount:,} {noun}{'s' * (amount != 1)}"
