@@ -122,3 +122,10 @@ def test_a_page_says_at_its_head_that_candidates_count_as_built():
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.json")), ids=lambda path: path.stem)
 def test_a_stored_result_gets_a_page_that_claims_no_assumptions(path):
     assert "has no record of its assumptions" in words(netrely.load_result(path))
+
+
+def test_fresh_scenarios_in_which_nothing_can_fail_confirm_nothing():
+    spares = Redundancy(select={"type": "edge"}, cost=5, max_copies=1)
+    told = " ".join(answer(netrely.design(System(TOWNS), spares, target=0.5, scenarios="n-1")))
+    assert "fresh scenarios are all intact" in told
+    assert "confirm" not in told

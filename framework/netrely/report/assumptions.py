@@ -34,7 +34,7 @@ def assumptions(result: Result, names: Names) -> dict[str, str]:
         "Logic": _logic(result, record, names),
         "Basis": _basis(result, record) if runs and result.kind != "n-1" else "",
         "Horizon": f"Failures are those by the time {number(horizon)}, in the failure models' unit." if horizon else "",
-        **_failures(record),
+        **(_failures(record) if result.kind != "n-1" or any(n for n, _ in record["can_fail"].values()) else {}),
         "Units": _units(result, record),
     }
     return {heading: words for heading, words in told.items() if words}

@@ -57,6 +57,8 @@ def design_answer(result: DesignResult, names: Names) -> list[str]:
         return ["No design was finished."]
     point = chosen_point(result)
     sentences = _sweep(result, point) if is_sweep(result) else _single(result, point)
+    if _nothing_fails(result):
+        sentences.append("No component has a failure model, so the fresh scenarios are all intact.")
     buys = purchases(point, names)
     sentences.insert(1, f"The plan is: {buys}." if buys else "It takes no purchase.")
     return [*sentences, _proof(result), *["The sweep stopped before its last budget."] * (not result.complete)]
@@ -93,10 +95,17 @@ def _single(result: DesignResult, point: DesignPoint) -> list[str]:
     if sampled:
         met = "meets" if point.risk <= most * (1 + _ROUNDING) + 1e-12 * (result.target is not None) else "misses"
         sentences.append(f"On the design scenarios it {met} the target of {aim}, with {number(found)}.")
+        if _nothing_fails(result):
+            return sentences
         told = {"met": "confirm that the target is met", "not met": "show that the target is missed"}
         return [*sentences, f"The fresh scenarios {told.get(verdict, 'do not confirm that the target is met')}."]
     told = {"met": "It meets", "not met": "It misses"}
     return [*sentences, f"{told.get(verdict, 'The interval does not settle whether it meets')} the target of {aim}."]
+
+
+def _nothing_fails(result: DesignResult) -> bool:
+    kinds = recorded(result).get("can_fail")
+    return kinds is not None and not any(failing for failing, _ in kinds.values())
 
 
 def _proof(result: DesignResult) -> str:

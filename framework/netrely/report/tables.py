@@ -1,5 +1,6 @@
 """Which figures and tables a page shows, and their cells."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -172,8 +173,11 @@ def _of_adequacy(result: AdequacyResult) -> Iterator[_Rows]:
         [{key: row[key] for key in keys if key in row} for row in every.get(n, ())] for n in ("areas", "sinks")
     )
     remark = "An area has a loss whenever one of its sinks has, so the areas' hours need not add up to the system's."
+    areas_differ = any(
+        not math.isclose(row["eens"].value, result.eens.value) for row in areas
+    )  # a lone area may just repeat the totals
     areas = [{"area": row.pop("id"), **row} for row in areas]
-    yield _Rows("Totals by area", areas, remark, heads)
+    yield _Rows("Totals by area", areas * (len(areas) > 1 or areas_differ), remark, heads)
     if (risk := risk_in_time(result)) and risk.period == "month":
         totals = zip(risk.periods, risk.lole.sum(axis=1), risk.eens.sum(axis=1), strict=True)
         rows = [{"month": name, "lole_hours": float(f"{h:.3g}"), "eens": float(f"{e:.3g}")} for name, h, e in totals]
@@ -200,6 +204,8 @@ def _of_designs(result: DesignResult, names: Names) -> Iterator[_Rows]:
     sampled, judged = result.basis == "scenarios", verdicts(result)
     other_model = recorded(result).get("validation") not in (None, result.provenance.get("evaluator"))
     keys = [*["budget"] * is_sweep(result), "cost", fresh, *[own] * (sampled or other_model), bound, "status"]
+    if all(getattr(point, bound) is None for point in result.points):
+        keys.remove(bound)
     rows = [
         {key: getattr(point, key) for key in keys}
         | ({"standard": judged[place]} if judged else {})
@@ -210,7 +216,7 @@ def _of_designs(result: DesignResult, names: Names) -> Iterator[_Rows]:
     heads = {fresh: quantity, own: "On the design scenarios" if sampled else "As designed", bound: "Proven bound"}
     remark = "No design within this budget can do better than the bound"
     remark += " on the design scenarios." if sampled else " under the design's flow model." if other_model else "."
-    yield _Rows("Designs" if is_sweep(result) else "The design in figures", rows, remark, heads)
+    yield _Rows("Designs" if is_sweep(result) else "The design in figures", rows, remark * (bound in keys), heads)
     every = result.tables()
     further = {"lolp": "share of hours", "lole_hours": "hours", "lole_days": "days", "lolf": "events"}
     further |= {"eens": energy_unit(result), "duration": "hours an event", "any_loss": "probability"}
@@ -218,7 +224,11 @@ def _of_designs(result: DesignResult, names: Names) -> Iterator[_Rows]:
     yield _Rows("Each design, measured further", every.get("measured", ()), remark, units=further)
     if result.points:
         point, power = chosen_point(result), power_unit(result)
-        words = {"build": "build", "add": f"add {{}} {power}", "lower": f"lower the minimum by {{}} {power}"}
+        words = {
+            "build": "build",
+            "add": f"raise its capacity by {{}} {power}",
+            "lower": f"lower the minimum by {{}} {power}",
+        }
         words |= {"harden": "harden, to {} of its probability of failure", "copy": "add copies in parallel: {}"}
         bought = [
             {"id": row["id"], "change": words[row["change"]].replace("{}", number(row["amount"]), 1)}
