@@ -35,7 +35,7 @@ _HEADS = {
     "first_risk": "First design fails",
     "second_risk": "Second design fails",
 }
-_TECHNICAL = ("exact", "samples", "chronological", "index", "cut_sets")
+_TECHNICAL = ("exact", "samples", "chronological", "index")
 """Keys of the built-in summaries that the answer and the assumptions put in words."""
 
 
