@@ -45,7 +45,8 @@ class TransportSearch:
         bound = diver.bound
         if bound == math.inf and best.served[0]:  # the incumbent shows the solver wrong
             bound = -math.inf
-        if root:
+        # With a gap to spare and nothing but whole numbers, the MILP's own heuristics are quicker than ours.
+        if root and not (proves and goal.relative_gap and pool.variables.whole.all() and best.value < math.inf):
             best.offer(root.x)
             if goal.max_risk is not None and not is_small(pool, region, goal, best):
                 bound = max(bound, self._bisect(goal, goal.max_risk, best, bound))

@@ -123,7 +123,7 @@ class DistributionSearch:
             inner, search = Best(partial, clock, variables.amounts(x)), ScenarioSearch(partial)
             for earlier in answers[-_KEPT_ANSWERS:]:
                 inner.offer(earlier)
-            search.improve(inner, proves)
+            search.improve(inner, proves or (source.certain and bool(variables.whole.all())))
             if source.certain:
                 best.prove(min(inner.bound, inner.value))
             if best.is_proven or inner.value == math.inf:

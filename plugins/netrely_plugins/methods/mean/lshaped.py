@@ -8,6 +8,8 @@ becomes a MILP. A round holds a number for each scenario and a row for each grou
 
 import math
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from netrely_plugins.methods.mean.master import CutMaster
 from netrely_plugins.methods.mean.recourse import Recourse
 from netrely_plugins.methods.scaling import REFERENCE, RESCALE_BELOW
 
-_GROUPS, _GROUPS_FOR_WHOLE = 20, 50
+_GROUPS = 50
 _STEP = 0.3
 _RELAXED_ROUNDS, _HELD_ROUNDS, _TRIMMING_ROUNDS, _MOST_ROUNDS = 30, 12, 40, 2_000
 _ROUGH = 1e-3
@@ -45,8 +47,8 @@ class LShaped:
         scenarios = replace(problem.scenarios, weights=problem.probabilities)
         if oracle.exact:  # what the base network serves, every design does
             scenarios = scenarios.take(oracle.at(np.zeros(len(self._variables))).at_risk(scenarios))
-        count = max(min(len(scenarios), _GROUPS_FOR_WHOLE if self._variables.whole.any() else _GROUPS), 1)
-        self._scenarios, self._groups = scenarios, [np.arange(first, len(scenarios), count) for first in range(count)]
+        count = max(min(len(scenarios), _GROUPS), 1)
+        self._scenarios, self._groups = scenarios, count
         self._master = CutMaster(problem, count, self._level)
 
     def improve(self, best: Best, proves: bool) -> None:
@@ -145,15 +147,12 @@ class LShaped:
 
     def _evaluate(self, z: Floats, *, judged: bool, settle: bool = False) -> _Point:
         """The risk at a point, whose cuts go to the master. With `settle`, they are those at its value at risk."""
-        problem, losses = self._problem, np.zeros(len(self._scenarios))
         judged &= not self._oracle.exact
-        task = Recourse(problem, self._oracle, self._scenarios, self._groups, z[:-1], float(z[-1]), judged)
+        task = Recourse(self._problem, self._oracle, self._scenarios, self._groups, z[:-1], float(z[-1]), judged)
         task.at.shortfall(self._scenarios.take(np.zeros(0, np.int64)))  # prepared once, for all threads
-        cuts = list(problem.executor.map(task, len(self._groups)))
+        cuts = reduce(add, self._problem.executor.map(task, len(task))) if len(task) > 1 else task(0)
         self._master.add(cuts, z)
-        for group, cut in zip(self._groups, cuts, strict=True):
-            losses[group] = cut.losses
-        weights, x = self._scenarios.weights, z[:-1]
+        losses, weights, x = cuts.losses, self._scenarios.weights, z[:-1]
         z = np.append(x, value_at_risk(losses, weights, self._level))
         if settle and z[-1] != task.threshold:
             return self._evaluate(z, judged=judged)

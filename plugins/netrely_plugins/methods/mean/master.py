@@ -1,13 +1,12 @@
 """The L-shaped master: minimise t + sum of theta(g) / (1 - level), with each theta above its group's cuts."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from netrely.plugin import Floats, Program, ProgramBuilder, Rows, Session, Solution, SolverError, solve
 from netrely.plugin.methods import DesignProblem, Goal
-from netrely_plugins.methods.mean.recourse import OptimalityCut
+from netrely_plugins.methods.mean.recourse import OptimalityCuts
 from netrely_plugins.methods.scaling import unit_for
 
 _MOST_CUTS_A_GROUP = 60
@@ -25,22 +24,24 @@ class CutMaster:
         self._constants, self._group, self._used = np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64)
         self._clock, self.unit = 0, 1.0
         self._session: Session | None = None
+        self.learnt = False
+        """Whether the last cuts held anything new."""
 
     def pose(self, goal: Goal, reference: float, lower: Floats | None = None, upper: Floats | None = None) -> None:
         """Begin on a goal, in a unit that suits this risk, and perhaps within narrower bounds."""
         self._goal, self._bounds, self._session = goal, (lower, upper), None
         self.unit = unit_for(reference, self._problem.variables.flow * 1e-3)
 
-    def add(self, cuts: Sequence[OptimalityCut], z: Floats) -> None:
+    def add(self, cuts: OptimalityCuts, z: Floats) -> None:
         """Take in each group's cut, if it says more at this point than those that are known."""
-        from scipy.sparse import csr_array, vstack
+        from scipy.sparse import csr_array, hstack, vstack
 
-        slopes = np.array([np.append(cut.slopes, cut.weight) for cut in cuts])
-        constants, known = np.array([cut.constant for cut in cuts]), np.zeros(self._groups)
+        slopes = hstack([cuts.slopes, csr_array(cuts.weights[:, None])], format="csr")
+        constants, known = cuts.constants, np.zeros(self._groups)
         np.maximum.at(known, self._group, self._constants - self._slopes @ z)
         new = np.flatnonzero(constants - slopes @ z > known * (1 + 1e-10) + 1e-10 * self.unit)
         self.learnt, first = bool(len(new)), len(self._constants)
-        self._slopes = vstack([self._slopes, csr_array(slopes[new])], format="csr")
+        self._slopes = vstack([self._slopes, slopes[new]], format="csr")
         self._constants, self._group = np.append(self._constants, constants[new]), np.append(self._group, new)
         self._used = np.append(self._used, np.full(len(new), self._clock))
         if (

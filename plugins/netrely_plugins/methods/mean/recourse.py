@@ -1,61 +1,91 @@
 """The second stage: the loss of a group of scenarios at a point, and a linear function that never exceeds it."""
 
-from collections.abc import Iterator, Sequence
+from __future__ import annotations
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from netrely.plugin import Floats, Ints, ProgramBuilder, Scenarios, solve
 from netrely.plugin.methods import CutOracle, DesignedJudge, DesignProblem, Separation, Shortages, add_flows
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_BLOCK_CELLS = 2**24
 _LP_CELLS = 20_000
 _DISAGREES = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class OptimalityCut:
-    """The group's weighted losses beyond a threshold t are at least `constant - slopes @ x - weight * t`."""
+class OptimalityCuts:
+    """Group g's weighted losses beyond a threshold t are at least `constants[g] - slopes[g] @ x - weights[g] * t`."""
 
     losses: Floats
     """Each scenario's own, at the point."""
-    constant: float
-    slopes: Floats
-    weight: float
+    constants: Floats
+    slopes: csr_array
+    weights: Floats
+
+    def __add__(self, other: OptimalityCuts) -> OptimalityCuts:
+        """Those of two consecutive blocks of scenarios."""
+        losses = np.append(self.losses, other.losses)
+        return OptimalityCuts(
+            losses, self.constants + other.constants, self.slopes + other.slopes, self.weights + other.weights
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Recourse:
-    """A task for an executor: the cut of one of the `groups` of `scenarios`, whose weights are probabilities.
+    """A task for an executor: what a block of `scenarios`, whose weights are probabilities, adds to each group's cut.
 
-    If `judged`, the point is a design, and the evaluator's losses count in place of the transport model's. Where they
-    are greater, the slopes are the reduced costs of an LP with the evaluator's laws.
+    Scenario i is in the group i modulo `groups`. If `judged`, the point is a design, and the evaluator's losses count
+    in place of the transport model's. Where they are greater, the slopes are reduced costs of an LP with its laws.
     """
 
     problem: DesignProblem
     oracle: CutOracle
     scenarios: Scenarios
-    groups: Sequence[Ints]
+    groups: int
     x: Floats
     threshold: float
     judged: bool
 
-    def __call__(self, group: int) -> OptimalityCut:
-        scenarios, unit = self.scenarios.take(self.groups[group]), self.problem.variables.flow
-        parts, losses = list(self._shortages(scenarios)), np.zeros(len(scenarios))
+    def __len__(self) -> int:
+        return -(-len(self.scenarios) // self._block) or 1
+
+    def __call__(self, block: int) -> OptimalityCuts:
+        from scipy.sparse import csr_array
+
+        chosen = np.arange(block * self._block, min((block + 1) * self._block, len(self.scenarios)))
+        scenarios, group, losses = self.scenarios.take(chosen), chosen % self.groups, np.zeros(len(chosen))
+        parts = list(self._shortages(scenarios))
         for part in parts:
             np.add.at(losses, part.scenario, part.weight * part.shortfall)
-        counted, constant, slopes = losses > self.threshold, 0.0, np.zeros(len(self.x))
+        counted, constants, slopes = (
+            losses > self.threshold,
+            np.zeros(self.groups),
+            csr_array((self.groups, len(self.x))),
+        )
         for part in parts:
             rows = np.flatnonzero(counted[part.scenario])
-            cases = replace(
-                scenarios.take(part.scenario[rows]),
-                weights=scenarios.weights[part.scenario[rows]] * part.weight[rows] * unit,
-            )
+            cases = scenarios.take(owner := part.scenario[rows])
+            cases = replace(cases, weights=cases.weights * part.weight[rows] * self.problem.variables.flow)
             factors = part.factors[rows] if part.factors.shape[1] else None
-            for piece in self._pieces(cases, factors, part.shortfall[rows]):
-                constant, slopes = constant + piece[0], slopes + piece[1]
-        return OptimalityCut(losses, constant, slopes, float(scenarios.weights[counted].sum()))
+            for piece in self._pieces(cases, factors, part.shortfall[rows], group[owner]):
+                constants, slopes = constants + piece[0], slopes + piece[1]
+        return OptimalityCuts(
+            losses, constants, slopes, np.bincount(group, scenarios.weights * counted, self.groups).astype(float)
+        )
+
+    @property
+    def _block(self) -> int:
+        """It depends on nothing but the problem, so that the sums are the same on any workers."""
+        form, components = self.problem.form, len(self.problem.system.network.arrays.ids)
+        return max(_BLOCK_CELLS // components // (1 + 15 * (self.judged or bool(form and form.loads))), 16)
 
     @cached_property
     def at(self) -> Separation:
@@ -76,21 +106,32 @@ class Recourse:
             rows = np.flatnonzero(shortfall := self.at.shortfall(scenarios))
             yield Shortages(rows, np.ones((len(rows), 0)), np.ones(len(rows)), shortfall[rows], np.zeros_like(rows))
 
-    def _pieces(self, cases: Scenarios, factors: Floats | None, shortfall: Floats) -> Iterator[tuple[float, Floats]]:
-        by_transport = np.ones(len(cases), dtype=bool)
+    def _pieces(
+        self, cases: Scenarios, factors: Floats | None, shortfall: Floats, group: Ints
+    ) -> Iterator[tuple[Floats, csr_array]]:
+        from scipy.sparse import csr_array
+
+        def some(rows: Ints) -> tuple[Scenarios, Floats | None]:
+            return cases.take(rows), None if factors is None else factors[rows]
+
+        harder = np.zeros(len(cases), dtype=bool)
         if self.judged and len(cases):
-            harder = np.flatnonzero(
-                shortfall > self.at.shortfall(cases, factors) + _DISAGREES * self.problem.variables.flow
+            harder = shortfall > self.at.shortfall(cases, factors) + _DISAGREES * self.problem.variables.flow
+        step = max(_LP_CELLS // len(self.problem.system.network.arrays.ids), 1)
+        for number in np.unique(group[harder]):
+            own, place = np.flatnonzero(harder & (group == number)), (np.arange(self.groups) == number).astype(float)
+            for rows in (own[first : first + step] for first in range(0, len(own), step)):
+                if piece := self._by_duals(*some(rows)):
+                    yield place * piece[0], csr_array(place[:, None]) @ csr_array(piece[1][None])
+                else:
+                    harder[rows] = False
+        rest = np.flatnonzero(~harder)
+        for cuts in self.at.cuts(*some(rest), rounded=False):
+            owners = rest[cuts.owners]
+            sums = csr_array(
+                (cases.weights[owners], (group[owners], np.arange(len(owners)))), (self.groups, len(owners))
             )
-            step = max(_LP_CELLS // len(self.problem.system.network.arrays.ids), 1)
-            for rows in (harder[first : first + step] for first in range(0, len(harder), step)):
-                if piece := self._by_duals(cases.take(rows), None if factors is None else factors[rows]):
-                    by_transport[rows] = False
-                    yield piece
-        cases, factors = cases.take(by_transport), None if factors is None else factors[by_transport]
-        for cuts in self.at.cuts(cases, factors, rounded=False):
-            weights = cases.weights[cuts.owners]
-            yield float(weights @ cuts.rhs), weights @ cuts.matrix
+            yield sums @ cuts.rhs, sums @ cuts.matrix
 
     def _by_duals(self, cases: Scenarios, factors: Floats | None) -> tuple[float, Floats] | None:
         """None if the solver has no duals, or a phase shifter leaves no flow at all."""
