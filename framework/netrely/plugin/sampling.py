@@ -3,6 +3,7 @@
 from netrely.estimation.aiming import aimed_blocks
 from netrely.estimation.boxes import Boxes, Levels
 from netrely.estimation.likeness import causes_by_component, interchangeable, unused_events
+from netrely.estimation.mixture import set_probabilities
 from netrely.estimation.risky_sets import RiskySets
 from netrely.estimation.sampling import FixedScenarios, MonteCarlo
 from netrely.estimation.streams import Streams
@@ -26,5 +27,6 @@ __all__ = [
     "aimed_blocks",
     "causes_by_component",
     "interchangeable",
+    "set_probabilities",
     "unused_events",
 ]

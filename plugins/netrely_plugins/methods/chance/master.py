@@ -17,6 +17,7 @@ import numpy as np
 from netrely.plugin import Bools, Floats, Ints, Program, ProgramBuilder, Rows
 from netrely.plugin.methods import Goal
 from netrely_plugins.methods.chance.pool import CutPool, signatures
+from netrely_plugins.methods.chance.siblings import add_sibling_rows
 
 TOLERANCE = 1e-9
 MOST_LEVELS = 4_000
@@ -73,6 +74,8 @@ class Master:
         x = pool.variables.add_to(builder, region.lower, region.upper)
         self._levels = builder.variables(len(self._lhs), upper=1, integer=True)
         self._add_mixing_sets(floors)
+        weights = np.bincount(np.cumsum(is_new) - 1, pool.weights[case]).astype(float)
+        add_sibling_rows(builder, pool, self._lhs, self._rhs, self._levels, weights)
         apart = np.zeros_like(free) if apart is None else apart & free
         self.column = self._add_cases(case, self._levels[np.cumsum(is_new) - 1], apart)
         """For each case, the column that is 1 if it is served; -1 if no known cut is in its way."""

@@ -14,20 +14,25 @@ from dataclasses import replace
 import numpy as np
 
 from netrely.plugin import Floats, Scenarios
-from netrely.plugin.methods import DesignProblem, Goal
-from netrely.plugin.sampling import RiskySets
+from netrely.plugin.methods import CutOracle, DesignProblem, Goal
+from netrely.plugin.sampling import RiskySets, set_probabilities
 from netrely_plugins.methods.distribution.losses import DesignLosses
 
 _SETS_A_DESIGN = 3_000
 _DRAWS = 20_000
 _PAIRS = 50_000
 _ROWS = 2_000
+_LIGHTEST = 2e-5
+"""As a share of a design's risk, the probability below which a set is left out."""
+_AHEAD = 100
+"""A set that no design has shown yet must be so much likelier."""
 
 
 class CutSets:
     certain = True
 
-    def __init__(self, problem: DesignProblem, chances: Floats) -> None:
+    def __init__(self, problem: DesignProblem, oracle: CutOracle, chances: Floats) -> None:
+        self._base, self._lightest = oracle.at(np.zeros(len(problem.variables))), 0.0
         self._problem, self._chances, self._effort = problem, chances, 1
         self._sets, self._random = Scenarios.from_lists([]), np.random.default_rng(0)
         self._design: DesignLosses | None = None
@@ -42,9 +47,24 @@ class CutSets:
                 found.shrink(
                     drawn.take(np.argsort(drawn.sizes, kind="stable")[: _SETS_A_DESIGN * self._effort]), self._random
                 )
-        # The lightest sets together add less than the gap can tell.
-        kept = np.cumsum(found.shares) - found.shares < 1 - max(clock.relative_gap, 1e-3) / 8 / self._effort
-        self._sets = Scenarios.join([self._sets, found.sets.take(kept)]).distinct()[0]
+        if len(found.sets):
+            self._lightest = _LIGHTEST / self._effort * set_probabilities(found.sets, self._chances).sum()
+        self._sets = Scenarios.join([self._sets, found.sets]).distinct()[0]
+        self._sets = Scenarios.join([self._sets, self._with_a_candidate_down()]).distinct()[0]
+
+    def _with_a_candidate_down(self) -> Scenarios:
+        """Each set with the failure of each candidate that could mend it, which the master would else think perfect."""
+        variables, chances = self._problem.variables, self._chances
+        sets = self._sets.take(set_probabilities(self._sets, chances) >= self._lightest * _AHEAD / chances.max())
+        component, parts = np.full(len(variables) + 1, -1), [Scenarios.from_lists([])]
+        component[variables.build] = np.arange(len(variables.build))
+        for cuts in self._base.cuts(sets, rounded=True) if self._design and self._design.by_one_flow else ():
+            terms = cuts.matrix.tocoo()
+            owners, events = (part[component[terms.col] >= 0] for part in (cuts.owners[terms.row], component[terms.col]))
+            kept = set_probabilities(sets, chances)[owners] * chances[events] >= self._lightest * _AHEAD
+            each = sets.take(owners[kept])
+            parts.append(each.with_pairs(np.append(each.owners, np.arange(len(each))), np.append(each.events, events[kept])))
+        return Scenarios.join(parts)
 
     def deepen(self) -> bool:
         """Look harder from now on, if that is possible."""
@@ -58,7 +78,8 @@ class CutSets:
         from scipy.sparse import csr_array
 
         assert self._design
-        sets, certain = self._sets, np.flatnonzero(self._chances == 1)
+        certain = np.flatnonzero(self._chances == 1)
+        sets = self._sets.take(set_probabilities(self._sets, self._chances) >= self._lightest)
         logs = np.bincount(sets.owners, np.log(self._chances[sets.events]), len(sets))
         order = np.lexsort((logs, self._design(sets.forced(down=certain)) == 0))
         sets, logs = sets.take(order), logs[order]

@@ -74,7 +74,7 @@ class DistributionSearch:
     @cached_property
     def _sources(self) -> list[Source]:
         chances = self._chances[(self._chances > 0) & (self._chances < 1)]
-        boxes, sets = BoxTree(self._problem, self._oracle, self._chances), CutSets(self._problem, self._chances)
+        boxes, sets = BoxTree(self._problem, self._oracle, self._chances), CutSets(self._problem, self._oracle, self._chances)
         if np.quantile(chances, 0.9) > _RARE:
             return [boxes]
         return [sets, boxes] if len(chances) > _MANY_EVENTS else [boxes, sets]
