@@ -135,9 +135,7 @@ def compare(name: str, peers: bool) -> None:
 if __name__ == "__main__":
     words = [word for word in sys.argv[1:] if word != "--alone"]
     netrely.design(*backbone100()[:2], 0, samples=100, validation_samples=100)  # compiles the kernels
-    print(
-        "| Case | Budget | True risk | Certain bound | Gap, % | s | Samples' risk / ours | Greedy's | Its s |"
-    )
+    print("| Case | Budget | True risk | Certain bound | Gap, % | s | Samples' risk / ours | Greedy's | Its s |")
     print("|---" + "|--:" * 8 + "|")
     for case in words or ["backbone100", *(("backbone", "rts79_light", "fyffe") if CASES.is_dir() else ())]:
         compare(case, "--alone" not in sys.argv)

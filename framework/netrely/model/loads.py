@@ -13,7 +13,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from netrely.model.arrays import Arrays
+from netrely.model.arrays import SERVED_TOLERANCE, Arrays
 from netrely.model.profile import Profile
 from netrely.model.scenarios import Scenarios
 from netrely.support.interrupts import check_interrupt
@@ -110,6 +110,10 @@ class Loads:
         """
         tree, step = self._tree, max(_CELLS // self.profile.arrays.node_count, 1)
         merge = merge if transport and len(self.weights) == len(self.factors) else None
+        if merge == "weight" and self.profile.scales_all_sinks_alike:
+            for first in range(0, len(scenarios), step):
+                yield self._above_threshold(shortfalls, scenarios, np.arange(first, min(first + step, len(scenarios))))
+            return
         pending = [(np.arange(len(scenarios)), np.zeros(len(scenarios), np.int64))]
 
         def judged(rows: Ints, factors: Floats) -> tuple[Floats, Bools]:
@@ -138,6 +142,26 @@ class Loads:
                 found = boxes[settled]
                 period = self.period[tree.first[found]]
                 yield Shortages(rows[settled], tree.mean[found], tree.weight[found], shortfall[settled], period)
+
+    def _above_threshold(self, shortfalls: Shortfalls, scenarios: Scenarios, rows: Ints) -> Shortages:
+        """Where one factor scales all demand, a scenario is short above a threshold, which Newton's method finds."""
+        order = np.argsort(self.factors[:, 0], kind="stable")
+        rising, served, open_ = self.factors[order, 0], np.full(len(rows), len(order)), np.arange(len(rows))
+        worst = np.zeros(len(rows))
+        while len(open_):
+            check_interrupt()
+            load = rising[served[open_] - 1]
+            shortfall, short = shortfalls(scenarios.take(rows[open_]), *self.profile.amounts(load[:, None]))
+            still = shortfall > 0
+            open_, load, short, shortfall = open_[still], load[still], short[still], shortfall[still]
+            # The set that is short now stays so down to this load, give or take the sinks' tolerance.
+            root = (load - shortfall / (short @ self.profile.arrays.demand)) + 4 * SERVED_TOLERANCE * load
+            served[open_] = np.minimum(np.searchsorted(rising, root, side="right"), np.searchsorted(rising, load))
+            worst[open_] = np.maximum(worst[open_], shortfall)
+            open_ = open_[served[open_] > 0]
+        lost, above = served < len(order), np.cumsum(self.weights[order][::-1])[::-1]
+        peak = np.full(lost.sum(), order[-1])
+        return Shortages(rows[lost], self.factors[peak], above[served[lost]], worst[lost], self.period[peak])
 
     def _corner(self, boxes: Ints, hard: bool | Bools) -> Floats:
         return np.where(self.profile.is_load == hard, self._tree.high[boxes], self._tree.low[boxes])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netrely.support.jit import kernel, lean_kernel
-from netrely.support.types import Floats, Ints
+from netrely.support.types import Bools, Floats, Ints
 
 
 class Inlets(NamedTuple):
@@ -18,6 +18,8 @@ class Inlets(NamedTuple):
     """The node at the other end, or -1 for the node's own supply."""
     capacity: Floats
     demand: Floats
+    behind: Bools
+    """For each inlet, whether it is the ample feeder of a source, which is then best counted inside the set."""
     demand_column: Ints
     supply_column: Ints
     """For each node, the column of the factors that scales it."""
@@ -100,15 +102,13 @@ def write_cuts(
     damage = _Damage(np.ones(components), inlets.build.copy(), np.ones(components), np.full(components, -1))
     size = len(inlets.component)
     crossing = _Crossing(np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size, np.int64))
-    inside, count = np.full(len(inlets.demand), -1), 0
+    inside, members, count = np.full(len(inlets.demand), -1), np.empty(len(inlets.demand), np.int64), 0
     for cut in range(len(owners)):
         scenario, row = owners[cut], factors[owners[cut] % len(factors)]
         _damage(effects, inlets, x, events, start[scenario], start[scenario + 1], damage, True)
-        for entry in range(cut_start[cut], cut_start[cut + 1]):
-            inside[nodes[entry]] = cut
+        size = _gather(inlets, damage, nodes[cut_start[cut] : cut_start[cut + 1]], cut, inside, members)
         demand, free, found, doubly = 0.0, 0.0, 0, False
-        for entry in range(cut_start[cut], cut_start[cut + 1]):
-            node = nodes[entry]
+        for node in members[:size]:
             demand += inlets.demand[node] * row[inlets.demand_column[node]]
             for inlet in range(inlets.first[node], inlets.first[node + 1] if damage.share[node] > 0 else 0):
                 origin, component = inlets.origin[inlet], inlets.component[inlet]
@@ -153,6 +153,28 @@ def write_cuts(
     return Written(
         out.owners[:count], out.rhs[:count], out.hashes[:count], out.start[: count + 1], out.columns, out.values
     )
+
+
+@lean_kernel
+def _gather(inlets: Inlets, damage: _Damage, nodes: Ints, cut: int, inside: Ints, members: Ints) -> int:
+    """Mark and list a set's nodes with the sources behind them, and count them all."""
+    size = len(nodes)
+    for entry in range(size):
+        inside[nodes[entry]], members[entry] = cut, nodes[entry]
+    for node in nodes:
+        for inlet in range(inlets.first[node], inlets.first[node + 1]):
+            origin, feeder = inlets.origin[inlet], inlets.component[inlet]
+            is_whole = min(damage.share[feeder], damage.derated[feeder]) == 1 and damage.switch[feeder] < 0
+            if (
+                inlets.behind[inlet]
+                and inside[origin] != cut
+                and is_whole
+                and damage.share[node] > 0
+                and damage.switch[node] < 0
+            ):
+                inside[origin], members[size] = cut, origin
+                size += 1
+    return size
 
 
 @lean_kernel

@@ -19,6 +19,7 @@ import numpy as np
 
 from netrely.flow.transport import Transport
 from netrely.model.arrays import SERVED_TOLERANCE
+from netrely.model.events import derated
 from netrely.model.loads import Shortages
 from netrely.model.scenarios import Scenarios
 from netrely.planning.problem import DesignProblem
@@ -64,6 +65,7 @@ class CutOracle:
         if problem.form is None:
             raise InputError(f"{type(problem.objective).__name__} has no form that cuts can express", "Use search.")
         self.variables, self._system, self._most = problem.variables, problem.system, problem.most_useful
+        self.form = problem.form
         self._loads, arrays = problem.form.loads, problem.system.network.arrays
         self._demand, self._allowed = arrays.demand.copy(), 0.0
         self._tolerance = 0.0 if problem.form.loss == "shortfall" else SERVED_TOLERANCE
@@ -134,7 +136,18 @@ class CutOracle:
         step = np.ones(len(variables))
         step[: len(variables.size)] = variables.size * variables.whole[: len(variables.size)] / unit
         profile, unscaled = self._loads and self._loads.profile, np.full(len(nodes), -1)
+        degree = np.bincount(np.concatenate([arrays.tail, arrays.head]), minlength=len(nodes))
+        most_added = np.append(variables.upper[: len(variables.size)] * variables.size, 0)[variables.add[nodes]]
+        peak = (
+            np.append(self._loads.factors.max(axis=0), 1)[profile.supply_column]
+            if self._loads and profile
+            else np.ones(1)
+        )
+        most = np.append(
+            np.where((degree == 1) & (self._demand == 0), derated(arrays.supply + most_added, peak), np.nan), np.nan
+        )
         return Inlets(
+            behind=(capacity * unit >= most[origin])[order],
             first=np.searchsorted(node[order], np.arange(len(nodes) + 1)),
             component=component[order],
             origin=origin[order],
@@ -176,6 +189,13 @@ class Separation:
         """Whether each scenario may have a loss: whether it is short, at the hardest load if there are any."""
         loads = self._loads
         return self.shortfall(scenarios, np.tile(loads.hardest, (len(scenarios), 1)) if loads else None) > 0
+
+    def losses(self, scenarios: Scenarios) -> Floats:
+        """Each scenario's loss in the transport model."""
+        form = self._oracle.form
+        if self._loads:
+            return form.total(self.shortages(scenarios, form.merge), len(scenarios))
+        return self.shortfall(scenarios) if form.loss == "shortfall" else (self.shortfall(scenarios) > 0).astype(float)
 
     def shortages(self, scenarios: Scenarios, merge: Literal["weight", "mean"] | None) -> Iterator[Shortages]:
         """The loads at which the scenarios are short. See `Loads.shortages`."""

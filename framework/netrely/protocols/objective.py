@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
@@ -48,14 +48,18 @@ class RiskForm:
         if not 0 <= self.level < 1 or (self.level and self.loss != "shortfall"):
             raise PluginError("only a shortfall takes a level, which is 0 or more and below 1")
 
+    @property
+    def merge(self) -> Literal["mean", "weight"]:
+        """What a load must have in common with those that it stands for. See `Loads.shortages`."""
+        return "mean" if self.loss == "shortfall" else "weight"
+
     def shortages(self, judge: Judge, scenarios: Scenarios, *, merged: bool = False) -> Iterator[Shortages]:
         """Where the judge finds a loss, in parts of bounded size. If `merged`, one load may stand for several."""
         arrays = judge.system.network.arrays
         if self.loads:
-            merge: Literal["mean", "weight"] = "mean" if self.loss == "shortfall" else "weight"
             find = partial(_shortfalls, judge)
             yield from self.loads.on(arrays).shortages(
-                find, scenarios, transport=judge.transport_model, merge=merge if merged else None
+                find, scenarios, transport=judge.transport_model, merge=self.merge if merged else None
             )
             return
         step = max(_CELLS // arrays.node_count, 1)
@@ -71,9 +75,13 @@ class RiskForm:
     def losses(self, judge: Judge, scenarios: Scenarios) -> Floats:
         """Each scenario's loss, as the judge finds it."""
         scenarios, inverse = (scenarios, slice(None)) if judge.quick and not self.loads else scenarios.distinct()
-        losses, lost = np.zeros(len(scenarios)), [np.zeros(0, np.int64)]
+        return self.total(self.shortages(judge, scenarios, merged=True), len(scenarios))[inverse]
+
+    def total(self, shortages: Iterable[Shortages], count: int) -> Floats:
+        """The loss of each of so many scenarios, from all their shortages."""
+        losses, lost = np.zeros(count), [np.zeros(0, np.int64)]
         periods = self.loads.weights if self.loads else np.ones(1)
-        for part in self.shortages(judge, scenarios, merged=True):
+        for part in shortages:
             if self.loads and len(periods) < len(
                 self.loads.factors
             ):  # a period counts once, however many loads are short
@@ -81,7 +89,7 @@ class RiskForm:
             else:
                 np.add.at(losses, part.scenario, part.weight * (part.shortfall if self.loss == "shortfall" else 1))
         scenario, period = np.divmod(np.unique(np.concatenate(lost)), len(periods))
-        return (losses + np.bincount(scenario, periods[period], len(losses)))[inverse]
+        return losses + np.bincount(scenario, periods[period], count)
 
 
 class Objective(Plugin):

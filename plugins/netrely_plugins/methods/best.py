@@ -7,6 +7,8 @@ import numpy as np
 from netrely.plugin import Floats
 from netrely.plugin.methods import DesignProblem, Goal, Proposal
 
+PATIENCE = 40.0
+"""The seconds that `search` gives to a stage that could go on for ever."""
 _PRUNING_SECONDS = 10.0
 
 

@@ -1,5 +1,6 @@
 """Design on listed scenarios: a greedy start, and then the algorithm that suits the objective."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +11,10 @@ from netrely_plugins.methods.best import Best
 from netrely_plugins.methods.chance.planner import ChanceSearch
 from netrely_plugins.methods.designs import all_designs
 from netrely_plugins.methods.enumeration import enumerate_designs
-from netrely_plugins.methods.local_search import local_search
+from netrely_plugins.methods.local_search import LocalSearch
 from netrely_plugins.methods.mean.lshaped import LShaped
 
+_MARGINS = (1.0, 0.8, 0.4)
 _FEW_DESIGNS, _MOST_DESIGNS = 200, 5_000
 
 
@@ -26,12 +28,18 @@ class ScenarioSearch:
         problem = self._problem
         best.offer(best.x)
         if problem.form is None:
-            local_search(best)
+            search = LocalSearch(problem.variables, best.goal, lambda x: problem.risk(problem.variables.amounts(x)))
+            best.offer(search.improve(best.x))
+            if best.value == np.inf:
+                best.offer(problem.variables.everything)
             if (designs := all_designs(problem, best.goal, _MOST_DESIGNS)) is not None:
                 enumerate_designs(best, designs)
             return
-        if not best.is_proven:
-            best.offer(problem.variables.of(greedy(problem, best.goal, best.amounts)))
+        amounts, goal = best.amounts, best.goal
+        for share in _MARGINS if goal.max_risk else (1.0,):  # the greedy design goes by a rough risk, so it may miss
+            if not best.is_proven and (best.value == np.inf or share == 1):
+                amounts = greedy(problem, replace(goal, max_risk=goal.max_risk and share * goal.max_risk), amounts)
+                best.offer(problem.variables.of(amounts))
         if best.value == np.inf:
             best.offer(problem.variables.everything)
         # The dual cuts of a line that may be absent are weak, so trying a few designs is quicker.

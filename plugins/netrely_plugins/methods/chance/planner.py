@@ -7,22 +7,23 @@ import numpy as np
 
 from netrely.plugin import Floats
 from netrely.plugin.methods import CutOracle, DesignProblem, Goal
-from netrely_plugins.methods.best import Best
+from netrely_plugins.methods.best import PATIENCE, Best
+from netrely_plugins.methods.chance.exchange import exchanged
 from netrely_plugins.methods.chance.explicit import ExplicitCases
 from netrely_plugins.methods.chance.heuristics import FEW_CASES
 from netrely_plugins.methods.chance.incumbent import Incumbent, cheapest_cover
 from netrely_plugins.methods.chance.master import Region
 from netrely_plugins.methods.chance.pool import CutPool
-from netrely_plugins.methods.chance.transport import TransportSearch
+from netrely_plugins.methods.chance.transport import TransportSearch, suits_exchange
 from netrely_plugins.methods.scaling import REFERENCE, RESCALE_BELOW
 from netrely_plugins.methods.symmetry import ordered_builds
 
-_NEW_CASES, _MOST_CASES = 100_000, 1_500_000
+_NEW_CASES, _MOST_CASES = 60_000, 600_000
+_NEARBY = 0.7
+_FEW_VARIABLES = 12
 _MOST_ROUNDS = 30
 _RETARGETINGS = 4
 _MARGINS = (0.05, 0.15)
-PATIENCE = 40.0
-"""The seconds that `search` gives to a stage that could go on for ever."""
 
 
 class ChanceSearch:
@@ -54,7 +55,12 @@ class ChanceSearch:
     def _in_transport_model(self, goal: Goal, start: Floats, proves: bool) -> tuple[Floats | None, float]:
         """The best point found, and a bound. It goes round again for new cases, or for a smaller unit of risk."""
         pool, variables, bound = self._pool, self._pool.variables, 0.0
-        pool.add_cases_lost_by(start, _NEW_CASES)
+        # The cases that matter are those near the edge of what a good design serves.
+        for share in (1, _NEARBY):
+            pool.add_cases_lost_by(share * start, _NEW_CASES)
+        if suits_exchange(pool) or (pool.loads and len(variables) <= _FEW_VARIABLES and len(pool) > _NEW_CASES):
+            start = exchanged(pool, goal, start)
+            pool.add_cases_lost_by(start, _NEW_CASES)
         known = [np.zeros(len(variables)), start, *([variables.everything] if goal.max_risk is not None else [])]
         found = self._best_of(goal, known)
         for _ in range(_MOST_ROUNDS):
@@ -76,11 +82,11 @@ class ChanceSearch:
         return found[1], bound
 
     def _best_of(self, goal: Goal, points: list[Floats]) -> tuple[float, Floats]:
-        """The least value on the cases in the pool, and its point."""
+        """The least value in the transport model, and its point."""
         pool, variables = self._pool, self._pool.variables
 
         def rank(x: Floats) -> tuple[float, float]:
-            risk, cost = pool.floor + float(pool.risks[~pool.serves(x)].sum()), variables.cost(x) * variables.money
+            risk, cost = pool.risk(x), variables.cost(x) * variables.money
             return math.inf if variables.broken_by(x) else goal.value(cost, risk), cost
 
         ranks = [rank(x) for x in points]
@@ -106,7 +112,7 @@ class ChanceSearch:
             assert goal.max_risk
             if (risk := best.problem.risk(best.variables.amounts(relaxed))) <= goal.max_risk or goal.expired:
                 return
-            aim = min(aim, pool.floor + float(pool.risks[~pool.serves(relaxed)].sum())) * goal.max_risk / risk
+            aim = min(aim, pool.risk(relaxed)) * goal.max_risk / risk
             if (lower := self._in_transport_model(replace(goal, max_risk=aim), relaxed, False)[0]) is None:
                 return
             best.offer(relaxed := lower)

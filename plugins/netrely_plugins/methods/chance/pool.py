@@ -45,7 +45,8 @@ class CutPool:
         self._lhs_of: dict[int, int] = {}
         self._probabilities, self._everything = problem.probabilities, oracle.at(self.variables.everything)
         short = np.flatnonzero(oracle.at(np.zeros(len(self.variables))).at_risk(problem.scenarios))
-        self._at_risk = short[np.argsort(-self._probabilities[short], kind="stable")]
+        self.at_risk = short[np.argsort(-self._probabilities[short], kind="stable")]
+        self._last_short = np.full(len(self.variables), np.inf), short
         if not self.loads:
             self.add_cases(short)
         self.rescale(math.inf)
@@ -72,9 +73,9 @@ class CutPool:
         """With loads, cases are too many to hold. Take in about `most` that a design loses, likeliest first."""
         if not self.loads:
             return 0
-        found, count, at, scenarios = [self._seen[:0]], 0, self.oracle.at(x), self.problem.scenarios.take(self._at_risk)
+        found, count, at, scenarios = [self._seen[:0]], 0, self.oracle.at(x), self.problem.scenarios.take(self.at_risk)
         for part in at.shortages(scenarios, None):
-            keys = self._at_risk[part.scenario] * len(self._periods) + part.period
+            keys = self.at_risk[part.scenario] * len(self._periods) + part.period
             found.append(
                 keys[self._seen[np.minimum(np.searchsorted(self._seen, keys), len(self._seen) - 1)] != keys]
                 if len(self._seen)
@@ -112,6 +113,19 @@ class CutPool:
         """Which cases a point serves."""
         return self._serves(self.oracle.at(x), self.scenarios, self.keys)
 
+    def risk(self, x: Floats) -> float:
+        """A point's risk in the transport model, also from the cases that are not in the pool."""
+        if not self.loads:
+            return self.floor + float(self.risks[~self.serves(x)].sum())
+        # Only what is short at one point can be short at any that buys more, and searches go by small steps.
+        at, (below, short) = self.oracle.at(x), self._last_short
+        short = short if (x >= below).all() else self.at_risk
+        scenarios = self.problem.scenarios.take(short)
+        chosen = at.at_risk(scenarios)
+        if short is self.at_risk:
+            self._last_short = x, short[chosen]
+        return float(self._probabilities[short[chosen]] @ at.losses(scenarios.take(chosen)))
+
     def separate(self, x: Floats, among: Bools) -> Bools:
         """Learn a cut for each of the cases `among` that a point does not serve, and say which it serves."""
         chosen, served, found = np.flatnonzero(among), among.copy(), []
@@ -145,7 +159,7 @@ class CutPool:
         return floors
 
     def merged(self, most: int) -> CutPool:
-        """A pool of at most `most` cases, in which the weightiest of those with like cuts stands for them all."""
+        """A pool of about `most` cases at most, in which the weightiest of those with like cuts stands for them all."""
         order = np.lexsort((self.scenarios.sizes, -self.risks, np.arange(len(self)) > 0))
         for grain in (0, 1 / 64, 1 / 16, 1 / 4):
             rhs = np.round(np.log(self.rhs) / grain) if grain else self.rhs
@@ -155,7 +169,11 @@ class CutPool:
             if len(first) <= most:
                 break
         leaders, weights = order[first], np.bincount(inverse, self.weights[order])
-        kept = np.argsort(np.where(leaders == 0, -np.inf, -weights), kind="stable")[:most]
+        if len(leaders) > most:  # a systematic sample of the classes, in proportion to their weights
+            step = weights.sum() / most
+            drawn = np.searchsorted(np.cumsum(weights), (np.arange(most) + 0.5) * step)
+            weights = np.where(weights >= step, weights, np.bincount(drawn, minlength=len(weights)) * step)
+        kept = np.flatnonzero((weights > 0) | (leaders == 0))
         kept = kept[np.argsort(leaders[kept])]
         return self.restricted(leaders[kept], weights[kept].astype(float))
 

@@ -12,7 +12,9 @@ from netrely.plugin import Floats, Ints, ProgramBuilder
 from netrely_plugins.methods.chance.pool import CutPool
 
 
-def add_sibling_rows(builder: ProgramBuilder, pool: CutPool, lhs: Ints, rhs: Floats, levels: Ints, weights: Floats) -> None:
+def add_sibling_rows(
+    builder: ProgramBuilder, pool: CutPool, lhs: Ints, rhs: Floats, levels: Ints, weights: Floats
+) -> None:
     """Add them for these levels of a master: for all of each family, for its weightier half, and so on."""
     matrix, whole = pool.matrix, pool.variables.whole
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

@@ -7,6 +7,7 @@ import numpy as np
 
 from netrely.plugin import Floats, Ints
 from netrely.plugin.methods import Goal
+from netrely_plugins.methods.best import PATIENCE
 from netrely_plugins.methods.chance.branching import solve_region
 from netrely_plugins.methods.chance.covering import TIGHT, Covering
 from netrely_plugins.methods.chance.diving import Diver
@@ -16,6 +17,11 @@ from netrely_plugins.methods.chance.master import Region
 from netrely_plugins.methods.chance.pool import CutPool
 
 _BISECTIONS = 7
+
+
+def suits_exchange(pool: CutPool) -> bool:
+    """Whether designs are better found by exchanging purchases than by heuristics on the master."""
+    return bool(pool.variables.whole.all()) and len(pool) > FEW_CASES
 
 
 class TransportSearch:
@@ -48,16 +54,19 @@ class TransportSearch:
         # With a gap to spare and nothing but whole numbers, the MILP's own heuristics are quicker than ours.
         if root and not (proves and goal.relative_gap and pool.variables.whole.all() and best.value < math.inf):
             best.offer(root.x)
-            if goal.max_risk is not None and not is_small(pool, region, goal, best):
+            exchanged = suits_exchange(pool)
+            if goal.max_risk is not None and not exchanged and not is_small(pool, region, goal, best):
                 bound = max(bound, self._bisect(goal, goal.max_risk, best, bound))
             if len(pool) <= FEW_CASES:
                 Heuristics(pool, goal, best, region, root).run()
-            elif not best.meets(bound):
+            elif not best.meets(bound) and not exchanged:
                 self._improve_merged(goal, best)
         if best.meets(bound):
             return bound
         if proves or best.value == math.inf or is_small(pool, region, goal, best):
             return max(bound, solve_region(pool, region, goal, best, order=self._order))
+        if suits_exchange(pool) and len(pool.problem.decisions) <= FEW_WHOLE:  # the LP says little of so few builds
+            return max(bound, solve_region(pool, region, goal.within(PATIENCE / 2), best, order=self._order))
         # The cuts found since, and what a better design could not spare, tighten the LP.
         diver.relax(region, best.tolerable)
         return max(bound, diver.bound) if diver.bound < math.inf else bound

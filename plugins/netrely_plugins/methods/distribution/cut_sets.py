@@ -60,10 +60,14 @@ class CutSets:
         component[variables.build] = np.arange(len(variables.build))
         for cuts in self._base.cuts(sets, rounded=True) if self._design and self._design.by_one_flow else ():
             terms = cuts.matrix.tocoo()
-            owners, events = (part[component[terms.col] >= 0] for part in (cuts.owners[terms.row], component[terms.col]))
+            owners, events = (
+                part[component[terms.col] >= 0] for part in (cuts.owners[terms.row], component[terms.col])
+            )
             kept = set_probabilities(sets, chances)[owners] * chances[events] >= self._lightest * _AHEAD
             each = sets.take(owners[kept])
-            parts.append(each.with_pairs(np.append(each.owners, np.arange(len(each))), np.append(each.events, events[kept])))
+            parts.append(
+                each.with_pairs(np.append(each.owners, np.arange(len(each))), np.append(each.events, events[kept]))
+            )
         return Scenarios.join(parts)
 
     def deepen(self) -> bool:

@@ -15,13 +15,12 @@ class DesignLosses:
         self._problem, self._form, self.x, self.at = problem, problem.form, x, oracle.at(x)
         self.by_one_flow = oracle.exact and not problem.form.loads
         """Whether the one maximum flow of `at` decides each loss."""
-        self._designed = None if self.by_one_flow else problem.designed(problem.variables.amounts(x))
+        self._designed = None if oracle.exact else problem.designed(problem.variables.amounts(x))
 
     def __call__(self, states: Scenarios) -> Floats:
         if self._designed:
             return self._form.losses(self._designed.judge, self._designed.translated(states.forced()))
-        shortfall = self.at.shortfall(states)
-        return shortfall if self._form.loss == "shortfall" else (shortfall > 0).astype(float)
+        return self.at.losses(states)
 
     def severity(self, states: Scenarios) -> Floats:
         return self(states)[:, None]

@@ -13,8 +13,7 @@ import numpy as np
 
 from netrely.plugin import Floats, Scenarios
 from netrely.plugin.methods import CutOracle, DesignProblem, Goal
-from netrely_plugins.methods.best import Best
-from netrely_plugins.methods.chance.planner import PATIENCE
+from netrely_plugins.methods.best import PATIENCE, Best
 from netrely_plugins.methods.designs import all_designs
 from netrely_plugins.methods.distribution.boxes import BoxTree
 from netrely_plugins.methods.distribution.cut_sets import CutSets
@@ -74,7 +73,10 @@ class DistributionSearch:
     @cached_property
     def _sources(self) -> list[Source]:
         chances = self._chances[(self._chances > 0) & (self._chances < 1)]
-        boxes, sets = BoxTree(self._problem, self._oracle, self._chances), CutSets(self._problem, self._oracle, self._chances)
+        boxes, sets = (
+            BoxTree(self._problem, self._oracle, self._chances),
+            CutSets(self._problem, self._oracle, self._chances),
+        )
         if np.quantile(chances, 0.9) > _RARE:
             return [boxes]
         return [sets, boxes] if len(chances) > _MANY_EVENTS else [boxes, sets]

@@ -16,8 +16,7 @@ import numpy as np
 from netrely.plugin import Floats
 from netrely.plugin.methods import CutOracle, DesignProblem, Goal
 from netrely.plugin.objectives import conditional_value_at_risk, value_at_risk
-from netrely_plugins.methods.best import Best
-from netrely_plugins.methods.chance.planner import PATIENCE
+from netrely_plugins.methods.best import PATIENCE, Best
 from netrely_plugins.methods.mean.master import CutMaster
 from netrely_plugins.methods.mean.recourse import Recourse
 from netrely_plugins.methods.scaling import REFERENCE, RESCALE_BELOW
