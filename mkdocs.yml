@@ -40,6 +40,7 @@ plugins:
             docstring_options: { warn_missing_types: false, warn_unknown_params: false, returns_multiple_items: false }
             extensions: [docs/site/reference.py]
             heading_level: 2
+            line_length: 80
             members_order: source
             merge_init_into_class: true
             preload_modules: [netrely]
@@ -49,10 +50,15 @@ plugins:
             show_symbol_type_heading: true
 
 nav:
-  - index.md
+  - Home: index.md
   - Tutorials:
-      - tutorial.md
-      - reinforcement.md
+      - First steps: tutorial.md
+      - studies/backbone.md
+      - studies/plant.md
+      - studies/grid-standard.md
+      - studies/battery.md
+      - studies/supply-chain.md
+      - studies/solvers.md
   - Guides:
       - design.md
       - exact-and-rare.md

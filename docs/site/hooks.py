@@ -1,6 +1,7 @@
 """MkDocs hooks that let one Markdown source read well both in the repository and in the site."""
 
 import html
+import logging
 import os
 import re
 from pathlib import Path
@@ -38,12 +39,19 @@ def on_page_markdown(markdown, page, config, files):
         )
 
     markdown = _LINK.sub(relink, markdown)
-    return _DISPLAYED.sub(lambda block: f'<div class="math">{convert(block[1], display="block")}</div>', markdown)
+    return _DISPLAYED.sub(lambda block: f'<div class="math">{_mathml(block[1], "block")}</div>', markdown)
 
 
 def on_page_content(content, page, config, files):
     """Set GitHub's inline mathematics, a code span between dollar signs, as MathML."""
-    return _INLINE.sub(lambda span: convert(html.unescape(span[1])), content)
+    return _INLINE.sub(lambda span: _mathml(html.unescape(span[1]), "inline"), content)
+
+
+def _mathml(latex, display):
+    mathml = convert(latex, display=display)
+    if "\\" in mathml:  # the converter passes an unknown command through
+        logging.getLogger("mkdocs.hooks").warning("unknown LaTeX in: %s", latex)
+    return mathml
 
 
 def _outside(link, page, config):

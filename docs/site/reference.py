@@ -30,7 +30,7 @@ class Reference(griffe.Extension):
             name: griffe.Parameter(name, kind=griffe.ParameterKind.keyword_only, default=_default(member.value))
             for each in lineage
             for name, member in each.members.items()
-            if not member.is_alias and {"instance-attribute"} <= member.labels and not name.startswith("_")
+            if not member.is_alias and "instance-attribute" in member.labels and member.annotation and name[0] != "_"
         }
         cls.set_member("__init__", griffe.Function("__init__", parameters=griffe.Parameters(*fields.values())))
 
