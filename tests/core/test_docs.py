@@ -25,10 +25,11 @@ def run_in(folder, *words):
     return done.stdout
 
 
-def words_and_numbers(text):
+def assert_alike(printed, shown):
     """Decimals are compared loosely, since another version of a solver may choose another design of equal risk."""
-    parts = NUMBER.split(" ".join(text.split()))
-    return [float(part) if place % 2 else part for place, part in enumerate(parts)]
+    found, expected = (NUMBER.split(" ".join(text.split())) for text in (printed, shown))
+    assert found[::2] == expected[::2]
+    assert list(map(float, found[1::2])) == pytest.approx(list(map(float, expected[1::2])), rel=0.01, abs=0)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
@@ -39,7 +40,7 @@ def test_the_python_on_a_page_runs(page, tmp_path):
     printed = run_in(tmp_path, "-X", "utf8", "page.py").split("\f")
     for (_, shown), output in zip(examples, printed, strict=True):
         if shown:
-            assert words_and_numbers(output) == pytest.approx(words_and_numbers(shown), rel=0.01, abs=0)
+            assert_alike(output, shown)
 
 
 def test_the_sample_study_runs(tmp_path):
