@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import pkgutil
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,8 @@ import sys
 import pytest
 
 import netrely
+import netrely.plugin
+import netrely_plugins
 from oracles import ROOT
 from signatures import breaks, public_signatures
 
@@ -21,6 +24,18 @@ def test_the_promised_names_are_still_public(module):
     loaded = importlib.import_module(module)
     assert set(NAMES[module]) <= set(loaded.__all__)
     assert all(hasattr(loaded, name) for name in loaded.__all__)
+
+
+def test_no_name_is_public_by_accident():
+    """A public name is promised for ever. To add one on purpose, list it in a further file of `added_names`."""
+    listed = {(module, name) for module, names in NAMES.items() for name in names}
+    for path in (STORED / "added_names").glob("*.json"):
+        listed |= {(module, name) for module, names in json.loads(path.read_text()).items() for name in names}
+    modules = {*NAMES}
+    for package in (netrely.plugin, netrely_plugins):
+        modules |= {found.name for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")}
+    exported = {module: getattr(importlib.import_module(module), "__all__", ()) for module in modules}
+    assert {(module, name) for module, names in exported.items() for name in names} == listed
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/signatures.json")), ids=lambda path: path.parent.name)
