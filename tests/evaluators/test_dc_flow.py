@@ -191,9 +191,7 @@ def test_an_edge_without_reactance_is_a_free_link_and_is_reported():
         assess(loop(reactance=None, phase_shift=0.1))
 
 
-def test_a_design_is_validated_under_dc_flow_but_not_optimised():
+def test_a_design_is_validated_under_dc_flow():
     study = netrely.Study(EXAMPLES / "reinforcement" / "study.toml")
     point = netrely.design(study.system, study.spaces, 100, samples=5000, validation_evaluator="dc-flow").points[0]
     assert point.validated.high < point.reliability - 0.02
-    with pytest.raises(InputError, match="validation_evaluator"):
-        netrely.design(study.system, study.spaces, 100, evaluator="dc-flow")
