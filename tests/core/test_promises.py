@@ -64,11 +64,19 @@ def test_the_programs_in_a_releases_manual_still_run(page, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+def without_new_keys(present, stored):
+    if isinstance(stored, dict):
+        return {key: without_new_keys(present[key], stored[key]) for key in stored}
+    if isinstance(stored, list):
+        return [without_new_keys(*pair) for pair in zip(present, stored, strict=True)]
+    return present
+
+
 @pytest.mark.parametrize("path", sorted(STORED.glob("format-*/*.json")), ids=lambda path: path.name)
 def test_a_stored_result_opens_whole(path):
     stored, result = json.loads(path.read_text()), netrely.load_result(path)
     assert type(result) is not netrely.Result
-    assert {key: result.to_dict()[key] for key in stored} == stored
+    assert without_new_keys(result.to_dict(), stored) == stored
 
 
 @pytest.mark.parametrize("folder", sorted(STORED.glob("format-*")), ids=lambda folder: folder.name)
