@@ -183,7 +183,12 @@ def registry() -> Registry:
 
 
 def register_plugin(plugin: object, name: str = "script") -> None:
-    """Make the providers of a module, or of any object with `@hookimpl` methods, available by name in this process."""
+    """Make the providers of a module, or of any object with `@hookimpl` methods, available by name in this process.
+
+    Args:
+        plugin: The module or the object.
+        name: What stands for its distribution, as in `script/storm`. A provider registered again is replaced.
+    """
     registry().register(plugin, name)
 
 

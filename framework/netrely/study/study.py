@@ -46,6 +46,10 @@ class Study:
             `evaluator`, `solver`, `objective`, `budgets`, `max_risk` and so on.
 
     `measure` and `design` take `workers`, `scheduler` and `progress`.
+
+    >>> study = Study("examples/pump.toml", sampling="exact")
+    >>> round(study.measure().reliability.value, 5)
+    0.89664
     """
 
     def __init__(self, path: str | Path, **overrides: Any) -> None:

@@ -160,6 +160,12 @@ def failures_from_table(
 
     Returns:
         The models by component id, with the table's `notices`.
+
+    >>> import netrely
+    >>> from netrely_plugins.failures import Probability
+    >>> grid = netrely.read_network("examples/ieee14.m")
+    >>> failures_from_table([{"id": "gen:1", "FOR (%)": 4}], Probability, grid)["gen:1"].failure_probability
+    0.04
     """
     rows = FailureRows(source, model, network, defaults, per)
     for error in rows.unread.values():

@@ -31,7 +31,14 @@ def network_from_tables(
 ) -> Network:
     """A network from a table of nodes and a table of edges. Columns that are not fields become attributes.
 
-    `directed` holds for edges that do not say. With `implicit_nodes`, edges may name nodes that are not listed.
+    Args:
+        nodes: A path, a data frame or a list of mappings, with an `id` column.
+        edges: The same, with `from` and `to`.
+        directed: Whether edges that do not say are directed.
+        implicit_nodes: Whether edges may name nodes that are not listed.
+
+    Returns:
+        The network, with a notice for what was assumed.
 
     >>> nodes = [{"id": "well", "supply": 5}, {"id": "town", "demand": 3}]
     >>> network_from_tables(nodes, [{"from": "well", "to": "town"}])
@@ -82,7 +89,13 @@ def network_from_tables(
 
 
 def network_to_tables(network: Network) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """The nodes and the edges as rows, which `network_from_tables` reads back to an equal network."""
+    """The nodes and the edges as rows, which `network_from_tables` reads back to an equal network.
+
+    >>> import netrely
+    >>> grid = netrely.read_network("examples/ieee14.m")
+    >>> network_from_tables(*network_to_tables(grid)) == grid
+    True
+    """
 
     def rows(components: Iterable[Component]) -> list[dict[str, Any]]:
         return [{name: item.get(name) for name in item.fields} | _further(item) for item in components]
@@ -94,6 +107,15 @@ def with_table(network: Network, source: TableSource) -> Network:
     """A copy of a network in which a table with an `id` column overwrites fields and attributes.
 
     An empty cell leaves its value alone.
+
+    Args:
+        network: The network, which is not changed.
+        source: A path, a data frame or a list of mappings.
+
+    >>> import netrely
+    >>> grid = netrely.read_network("examples/ieee14.m")
+    >>> with_table(grid, [{"id": "branch:1", "capacity": 120}])["branch:1"].capacity
+    120.0
     """
     table = read_table(source, known=_KNOWN, required=["id"], name="values")
     layouts = {type_: _Layout(table, type_) for type_ in _FIELDS}

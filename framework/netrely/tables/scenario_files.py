@@ -24,7 +24,17 @@ _NOTHING, _UNKNOWN = -1, -2
 
 
 def read_scenarios(source: TableSource, system: System) -> Scenarios:
-    """The scenarios in a table. Whole-number weights are counts; others are probabilities, and are normalised."""
+    """The scenarios in a table. Whole-number weights are counts; others are probabilities, and are normalised.
+
+    Args:
+        source: A table with the columns `weight` and `failed`, which joins ids with `|`.
+        system: The system whose ids those are.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/ieee14.toml").system
+    >>> int(read_scenarios("examples/ieee14_scenarios.csv", system).weights.sum())
+    2000
+    """
     expect(system, System, "Give the table first, and then the system.")
     table = read_table(source, required=["weight", "failed"], name="scenarios")
     weights, weighting = _weights(table)
@@ -36,7 +46,19 @@ def read_scenarios(source: TableSource, system: System) -> Scenarios:
 
 
 def write_scenarios(path: str | os.PathLike[str], system: System, scenarios: Scenarios) -> None:
-    """Write scenarios as their failed components, with equal ones merged and the heaviest first."""
+    """Write scenarios as their failed components, with equal ones merged and the heaviest first.
+
+    Args:
+        path: The CSV file to write.
+        system: The system that they are of.
+        scenarios: Counted samples or probabilities, as `sample` gives them.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> write_scenarios("scenarios.csv", system, netrely.sample(system, samples=500))
+    >>> int(read_scenarios("scenarios.csv", system).weights.sum())
+    500
+    """
     expect(system, System, "Give the path, the system and the scenarios, in that order.")
     expect(scenarios, Scenarios, "Give what sample or read_scenarios returned.")
     if scenarios.weighting == "likelihood":

@@ -67,8 +67,13 @@ class Check:
 def plugin_checks(plugin: Plugin, *, system: System | None = None, sources: Sequence[object] = ()) -> list[Check]:
     """The checks for a plugin object, fit for `pytest.mark.parametrize("check", ..., ids=str)`.
 
-    `system` replaces the kit's own small grid, for a plugin that needs certain ids or attributes. An importer needs
-    `sources`: paths or objects that it should read.
+    Args:
+        plugin: An object, not a class.
+        system: Replaces the kit's own small grid, for a plugin that needs certain ids or attributes.
+        sources: Paths or objects that an importer should read. An importer must have them.
+
+    Returns:
+        A function for each rule, which raises a `PluginError` if the plugin breaks it.
     """
     if not isinstance(plugin, tuple(HOOKS)):
         raise InputError(
@@ -87,7 +92,12 @@ def plugin_checks(plugin: Plugin, *, system: System | None = None, sources: Sequ
 
 
 def check_plugin(plugin: Plugin, *, system: System | None = None, sources: Sequence[object] = ()) -> list[str]:
-    """Run all of `plugin_checks` and return their names, or raise one `PluginError` that lists every broken rule."""
+    """Run all of `plugin_checks` and return their names, or raise one `PluginError` that lists every broken rule.
+
+    >>> from netrely_plugins.failures import Weibull
+    >>> "pickles" in check_plugin(Weibull(shape=2, scale=9))
+    True
+    """
     checks, broken = plugin_checks(plugin, system=system, sources=sources), []
     for check in checks:
         try:

@@ -12,14 +12,28 @@ from netrely_plugins.methods.scaling import HEAVIEST, REFERENCE, RESCALE_BELOW, 
 
 
 class Extensive(DesignMethod):
-    """One program with flows for every distinct scenario, as in the paper: exact, and slow beyond small studies."""
+    """One program with flows for every distinct scenario, as in the paper: exact, and slow beyond small studies.
+
+    >>> import netrely
+    >>> study = netrely.Study("examples/three_node.toml")
+    >>> (point,) = netrely.design(study.system, study.spaces, 30, method=Extensive(), sampling="exact").points
+    >>> round(point.reliability, 3)
+    0.486
+    """
 
     def start(self, problem: DesignProblem) -> Planner:
         return _ExtensivePlanner(problem, self)
 
 
 class Relaxation(DesignMethod):
-    """The paper's heuristic: the LP relaxation of its MILP, rounded."""
+    """The paper's heuristic: the LP relaxation of its MILP, rounded.
+
+    >>> import netrely
+    >>> study = netrely.Study("examples/three_node.toml")
+    >>> (point,) = netrely.design(study.system, study.spaces, 30, method=Relaxation(), sampling="exact").points
+    >>> round(point.reliability, 3)
+    0.444
+    """
 
     def start(self, problem: DesignProblem) -> Planner:
         return _RelaxationPlanner(problem, self)

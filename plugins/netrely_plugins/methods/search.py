@@ -12,7 +12,15 @@ from netrely_plugins.methods.scenarios import ScenarioSearch
 
 
 class Search(DesignMethod):
-    """Quick and near-optimal, with a proven bound. Small studies are solved to optimality."""
+    """Quick and near-optimal, with a proven bound. Small studies are solved to optimality.
+
+    Its open-ended stages get 40 s a budget, so where one runs out, the result can depend on the machine.
+
+    >>> import netrely
+    >>> study = netrely.Study("examples/three_node.toml")
+    >>> netrely.design(study.system, study.spaces, 30, method=Search(time_limit=60)).points[0].status
+    'optimal'
+    """
 
     takes_distribution: ClassVar[bool] = True
 
@@ -27,7 +35,10 @@ class Search(DesignMethod):
 
 
 class Cuts(Search):
-    """The exact method: it starts from `search` and closes the gap to `gap`, or stops at `time_limit`."""
+    """The exact method: it starts from `search` and closes the gap to `gap`, or stops at `time_limit`.
+
+    >>> within_one_percent = Cuts(relative_gap=0.01, time_limit=3600)
+    """
 
     proves: ClassVar[bool] = True
 
