@@ -13,6 +13,7 @@ from netrely_plugins.methods.chance.explicit import ExplicitCases
 from netrely_plugins.methods.chance.heuristics import FEW_CASES
 from netrely_plugins.methods.chance.incumbent import Incumbent, cheapest_cover
 from netrely_plugins.methods.chance.master import Region
+from netrely_plugins.methods.chance.monotonic import branch_on_boxes, suits_boxes
 from netrely_plugins.methods.chance.pool import CutPool
 from netrely_plugins.methods.chance.transport import TransportSearch, suits_exchange
 from netrely_plugins.methods.scaling import REFERENCE, RESCALE_BELOW
@@ -55,13 +56,20 @@ class ChanceSearch:
     def _in_transport_model(self, goal: Goal, start: Floats, proves: bool) -> tuple[Floats | None, float]:
         """The best point found, and a bound. It goes round again for new cases, or for a smaller unit of risk."""
         pool, variables, bound = self._pool, self._pool.variables, 0.0
+        if suits_boxes(pool):
+            start, bound = branch_on_boxes(
+                pool, goal.within(min(PATIENCE, 0.7 * (goal.seconds or math.inf))), *self._best_of(goal, self._starts(goal, start))[::-1]
+            )
+            if goal.is_met(value := self._best_of(goal, [start])[0], bound) or (value < math.inf and not proves):
+                return start, bound
+        certain = bound
         # The cases that matter are those near the edge of what a good design serves.
         for share in (1, _NEARBY):
             pool.add_cases_lost_by(share * start, _NEW_CASES)
-        if suits_exchange(pool) or (pool.loads and len(variables) <= _FEW_VARIABLES and len(pool) > _NEW_CASES):
+        if suits_exchange(pool) or (pool.loads and len(variables) <= _FEW_VARIABLES and len(pool) > FEW_CASES):
             start = exchanged(pool, goal, start)
             pool.add_cases_lost_by(start, _NEW_CASES)
-        known = [np.zeros(len(variables)), start, *([variables.everything] if goal.max_risk is not None else [])]
+        known = self._starts(goal, start)
         found = self._best_of(goal, known)
         for _ in range(_MOST_ROUNDS):
             pool.rescale(goal.tolerable_risk(found[0]))
@@ -74,12 +82,15 @@ class ChanceSearch:
             is_lost = (
                 not pool.integral and 0 < incumbent.tolerable < RESCALE_BELOW * REFERENCE and goal.max_risk is None
             )
-            bound = 0.0 if is_lost else bound
+            bound = certain if is_lost else bound
             grew = len(pool) < _MOST_CASES and pool.add_cases_lost_by(incumbent.x, _NEW_CASES)
             found = self._best_of(goal, [*known, found[1], incumbent.x])
             if goal.expired or not (grew or is_lost) or (grew and goal.is_met(found[0], bound)):
                 break
         return found[1], bound
+
+    def _starts(self, goal: Goal, start: Floats) -> list[Floats]:
+        return [0 * start, start, *([self._pool.variables.everything] if goal.max_risk is not None else [])]
 
     def _best_of(self, goal: Goal, points: list[Floats]) -> tuple[float, Floats]:
         """The least value in the transport model, and its point."""
