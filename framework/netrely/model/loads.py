@@ -9,6 +9,7 @@ Other models only promise that the loads which can be served form a convex set, 
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -108,6 +109,9 @@ class Loads:
         In the `transport` model, `merge` lets one load stand for several of different periods: with their total weight,
         and for `mean` also with their mean shortfall.
         """
+        if transport and self._undominated:
+            yield from self._undominated.shortages(shortfalls, scenarios, transport=True, merge=None)
+            return
         tree, step = self._tree, max(_CELLS // self.profile.arrays.node_count, 1)
         merge = merge if transport and len(self.weights) == len(self.factors) else None
         if merge == "weight" and self.profile.scales_all_sinks_alike:
@@ -142,6 +146,16 @@ class Loads:
                 found = boxes[settled]
                 period = self.period[tree.first[found]]
                 yield Shortages(rows[settled], tree.mean[found], tree.weight[found], shortfall[settled], period)
+
+    @cached_property
+    def _undominated(self) -> Self | None:
+        """Without the loads that are easier in every way than another of their period. None if there are no such."""
+        if len(self.weights) == len(self.factors):
+            return None
+        signed = np.where(self.profile.is_load, self.factors, -self.factors)
+        periods = np.split(signed, np.flatnonzero(np.diff(self.period)) + 1)
+        kept = np.concatenate([(rows >= rows[:, None]).all(axis=2).sum(axis=1) == 1 for rows in periods])
+        return None if kept.all() else self._of(self.profile, self.factors[kept], self.period[kept], self.weights)
 
     def _above_threshold(self, shortfalls: Shortfalls, scenarios: Scenarios, rows: Ints) -> Shortages:
         """Where one factor scales all demand, a scenario is short above a threshold, which Newton's method finds."""
