@@ -130,7 +130,9 @@ class Validator:
             yield resolve(
                 Sampling, "exact", time_limit=_EXACT_SECONDS if tolerance else None, relative_tolerance=tolerance
             )
-        tolerance = self.precision or WIDEST
+        # A sample takes many flows where there is a profile, so more precision would take minutes.
+        has_profile = (form := self.objective.form(self.system)) and form.loads
+        tolerance = WIDEST if has_profile else self.precision or WIDEST
         yield resolve(Sampling, "rare-event", seed=self.seed, relative_tolerance=tolerance)
         yield fresh.model_copy(update={"samples": None if judge.quick else self.samples, "relative_tolerance": WIDEST})
 

@@ -1,10 +1,10 @@
 """What a design is chosen for: the least risk within a budget, the least cost for a risk, or the least of their sum."""
 
 import math
-import time
 from dataclasses import dataclass, replace
 
 from netrely.solving.program import ProgramBuilder
+from netrely.support.jit import clock
 from netrely.support.types import Floats, Ints
 
 COST_TOLERANCE = 2e-11  # amounts are reported to twelve digits
@@ -18,7 +18,7 @@ class Goal:
     """Minimise a value: the risk within a `budget`, the cost under a `max_risk`, or cost + `risk_cost` * risk.
 
     A method may stop once the value is within `gap`, or within the share `relative_gap` of it, of a lower bound. It
-    must stop at the `deadline`, a reading of `time.monotonic`.
+    must stop at the `deadline`, which `within` sets. Compiling kernels does not count.
 
     >>> Goal(budget=10).value(cost=8, risk=0.25), Goal(max_risk=0.1).value(cost=8, risk=0.25)
     (0.25, inf)
@@ -39,15 +39,15 @@ class Goal:
     @property
     def seconds(self) -> float | None:
         """The time that is left, or None if there is no deadline."""
-        return None if self.deadline == math.inf else self.deadline - time.monotonic()
+        return None if self.deadline == math.inf else self.deadline - clock()
 
     @property
     def expired(self) -> bool:
-        return time.monotonic() >= self.deadline
+        return clock() >= self.deadline
 
     def within(self, seconds: float) -> "Goal":
         """The same goal with at most so much more time."""
-        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+        return replace(self, deadline=min(self.deadline, clock() + seconds))
 
     def value(self, cost: float, risk: float) -> float:
         """That of a design, or infinity if it is over the budget or the risk."""

@@ -10,6 +10,7 @@ from netrely.estimation.streams import Streams
 from netrely.model.scenarios import Scenarios
 from netrely.protocols.blocks import Blocks, Schedule
 from netrely.protocols.sampling import Answer, Sampling, Severity
+from netrely.support.jit import clock
 
 __all__ = [
     "Answer",
@@ -26,6 +27,7 @@ __all__ = [
     "Streams",
     "aimed_blocks",
     "causes_by_component",
+    "clock",
     "interchangeable",
     "set_probabilities",
     "unused_events",

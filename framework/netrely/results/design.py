@@ -223,8 +223,11 @@ class DesignResult(Result):
         value, bound, fresh = (
             ("risk", "risk_bound", "validated_risk") if self.shows_risk else ("reliability", "bound", "validated")
         )
-        keys = ("budget", "cost", value, bound, "status", fresh, "buy")
-        tables = self.tables()
+        keys, tables = ["budget", "cost", value, bound, "status", fresh, "buy"], self.tables()
+        if self.summary().keys() & {"cost_bound", "total_cost_bound"}:  # the summary has the bound that counts
+            keys = [key for key in keys if key not in ("budget", bound)]
+        if all(p.validated_risk.half_width == 0 and math.isclose(p.risk, p.validated_risk.value) for p in self.points):
+            keys = [key for key in keys if key != fresh or self.basis == "scenarios"]
         return {
             "points": [{key: row[key] for key in keys} for row in tables["points"]],
             "measured": tables.get("measured", []),

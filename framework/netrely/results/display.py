@@ -38,7 +38,7 @@ def label(key: str) -> str:
 
 def worth_showing(summary: Mapping[str, Any]) -> dict[str, Any]:
     """A summary without the count of samples, if the method drew none."""
-    return {key: cell for key, cell in summary.items() if (key, cell) != ("samples", 0)}
+    return {key: cell for key, cell in summary.items() if (key, cell) not in (("samples", 0), ("design_scenarios", 0))}
 
 
 def as_text(title: str, summary: Mapping[str, Any], tables: Tables, notices: Sequence[str]) -> str:

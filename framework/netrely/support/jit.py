@@ -2,11 +2,20 @@
 
 import os
 import pickle
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+_compiling: list[Any] = []
+
+
+def clock() -> float:
+    """Seconds as by `time.monotonic`, less those spent compiling, so that a first run gets its whole time limit."""
+    return time.monotonic() - sum(listener.duration for listener in _compiling if listener.done)
 
 
 def kernel(function: F) -> F:
@@ -24,7 +33,11 @@ def lean_kernel(function: F) -> F:
 
 def _compile(function: F, **options: Any) -> F:
     import numba
+    from numba.core import event
 
+    if not _compiling:
+        _compiling.append(event.TimingListener())
+        event.register("numba:compiler_lock", _compiling[0])
     try:
         compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache folder is writable

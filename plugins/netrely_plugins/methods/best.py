@@ -56,9 +56,10 @@ class Best:
         variables, patience = self.variables, Goal().within(_PRUNING_SECONDS)
         bought = np.flatnonzero(variables.whole & (variables.level == 0) & (self.x > 0))
         for variable in bought[np.argsort(-variables.prices[bought], kind="stable")]:
-            while self.x[variable] > 0 and not patience.expired:
-                if not self.offer(self.x - (np.arange(len(self.x)) == variable)):
-                    break
+            step = self.x[variable]
+            while (step := min(step, self.x[variable])) > 0 and not patience.expired:
+                if not self.offer(self.x - step * (np.arange(len(self.x)) == variable)):
+                    step //= 2
 
     def proposal(self) -> Proposal | None:
         """None if it is proven that no design meets the goal."""

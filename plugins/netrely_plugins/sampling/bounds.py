@@ -1,10 +1,10 @@
 """What an exact method has proved so far, and the limits within which it works."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from netrely.plugin import Answer, Estimate, Sampling, check_interrupt
+from netrely.plugin.sampling import clock
 
 _ROUNDING = 1e-15
 _GRACE = 0.25
@@ -48,11 +48,11 @@ class Budget:
     memory: float
     sampling: Sampling
     progress: Callable[[str, float], None]
-    began: float = field(default_factory=time.monotonic)
+    began: float = field(default_factory=clock)
 
     @property
     def seconds_left(self) -> float:
-        return self.seconds - (time.monotonic() - self.began)
+        return self.seconds - (clock() - self.began)
 
     def check(self) -> None:
         """For work that has no bounds to give until it is done."""

@@ -2,7 +2,6 @@
 
 import heapq
 import math
-import time
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netrely.plugin import Ints
+from netrely.plugin.sampling import clock
 from netrely_plugins.sampling import frontier_kernel as ops
 from netrely_plugins.sampling.bounds import Bounds, Budget, Check
 from netrely_plugins.sampling.connectivity import ConnectivityGraph, Element, Link
@@ -53,12 +53,12 @@ class Sweep:
         last = {v: max(place[end] for end in (v, *(k.other(v) for k in vertices[v].links.values()))) for v in order}
         plan: list[tuple[int, list[Link]]] = []
         touched: dict[int, int] = {}
-        clock = 0
+        tick = 0
         for number in order:
             earlier = [link for link in vertices[number].links.values() if place[link.other(number)] < place[number]]
             plan.append((number, sorted(earlier, key=lambda link: last[link.other(number)])))
             for end in (number, *(end for link in plan[-1][1] for end in (link.tail, link.head))):
-                touched[end] = clock = clock + 1
+                touched[end] = tick = tick + 1
         for number, earlier in plan:
             vertex = vertices[number]
             self._enter(number, vertex.element, _ROLES[vertex.source, vertex.sink], touched[number])
@@ -134,9 +134,9 @@ def sweep_bounds(sweep: Sweep, budget: Budget) -> Bounds:
     most = min(max(_FIRST_PASS_WORDS / words / max(len(sweep.steps), 1) * min(budget.seconds / 10, 1), 16), ceiling)
     best = Bounds()
     while True:
-        began = time.monotonic()
+        began = clock()
         best = min(_pass(sweep, int(most), budget), best, key=lambda bounds: bounds.undecided)
-        growth = min(0.6 * budget.seconds_left / (time.monotonic() - began + 1e-6), 16, ceiling / most)
+        growth = min(0.6 * budget.seconds_left / (clock() - began + 1e-6), 16, ceiling / most)
         if budget.is_met_by(best) or growth < 1.2:
             return best
         most *= growth

@@ -1,6 +1,6 @@
 """Branch and bound over boxes of designs. Buying more never adds risk, so a box's top corner bounds all of it.
 
-The work grows steeply with the variables, but not with the cases, so it suits sizing a few units against a year of loads.
+The work grows steeply with the variables, but hardly with the cases, so it suits a few units and a year of loads.
 """
 
 import heapq
@@ -29,21 +29,24 @@ def branch_on_boxes(pool: CutPool, goal: Goal, x: Floats, value: float) -> tuple
     prices, whole = variables.prices * variables.money, variables.whole
     boxes: list[tuple[float, int, Floats, Floats]] = []
 
+    def cost(point: Floats) -> float:
+        return float(prices @ point)
+
     def rounded(point: Floats) -> Floats:
         return np.where(whole, np.floor(point + 1e-9), point)
 
     def visit(low: Floats, high: Floats) -> None:
         nonlocal x, value
-        spare = (goal.budget if goal.seeks_risk else min(goal.budget, value)) - prices @ low
+        spare = (goal.budget if goal.seeks_risk else min(goal.budget, value)) - cost(low)
         if spare < 0:
             return
         high = rounded(np.minimum(high, low + spare / prices))
-        if (bound := goal.value(prices @ low, pool.risk(high))) >= value:
+        if (bound := goal.value(cost(low), pool.risk(high))) >= value:
             return
         heapq.heappush(boxes, (bound, next(order), low, high))
-        share = min(spare / max(prices @ (high - low), 1e-300), 1) * (1 if goal.seeks_risk else 0.5)
+        share = min(spare / max(cost(high - low), 1e-300), 1) * (1 if goal.seeks_risk else 0.5)
         trial = variables.of(variables.amounts(rounded(low + share * (high - low))))
-        if not variables.broken_by(trial) and (found := goal.value(prices @ trial, pool.risk(trial))) < value:
+        if not variables.broken_by(trial) and (found := goal.value(cost(trial), pool.risk(trial))) < value:
             x, value = trial, found
 
     visit(np.zeros(len(variables)), variables.upper)

@@ -58,7 +58,9 @@ class ChanceSearch:
         pool, variables, bound = self._pool, self._pool.variables, 0.0
         if suits_boxes(pool):
             start, bound = branch_on_boxes(
-                pool, goal.within(min(PATIENCE, 0.7 * (goal.seconds or math.inf))), *self._best_of(goal, self._starts(goal, start))[::-1]
+                pool,
+                goal.within(min(PATIENCE, 0.7 * (goal.seconds or math.inf))),
+                *self._best_of(goal, self._starts(goal, start))[::-1],
             )
             if goal.is_met(value := self._best_of(goal, [start])[0], bound) or (value < math.inf and not proves):
                 return start, bound

@@ -13,7 +13,8 @@ class DesignLosses:
     def __init__(self, problem: DesignProblem, oracle: CutOracle, x: Floats) -> None:
         assert problem.form
         self._problem, self._form, self.x, self.at = problem, problem.form, x, oracle.at(x)
-        self.by_one_flow = oracle.exact and not problem.form.loads
+        self.has_loads = problem.form.loads is not None
+        self.by_one_flow = oracle.exact and not self.has_loads
         """Whether the one maximum flow of `at` decides each loss."""
         self._designed = None if oracle.exact else problem.designed(problem.variables.amounts(x))
 
@@ -23,7 +24,10 @@ class DesignLosses:
         return self.at.losses(states)
 
     def severity(self, states: Scenarios) -> Floats:
-        return self(states)[:, None]
+        """What draws are aimed at. A year of loads takes many flows, so the shortfall at the hardest stands for it."""
+        if not self._form.loads:
+            return self(states)[:, None]
+        return self.at.shortfall(states, np.tile(self._form.loads.hardest, (len(states), 1)))[:, None]
 
     def aimed_draws(self, count: int, seed: int) -> Scenarios:
         """Those of so many draws that have a loss. Their weights estimate probabilities without bias."""

@@ -6,7 +6,7 @@ from netrely.plugin import Scenarios
 from netrely.plugin.methods import Goal
 from netrely_plugins.methods.distribution.losses import DesignLosses
 
-_DRAWS = 30_000
+_DRAWS, _DRAWS_WITH_LOADS = 30_000, 4_000
 
 
 class AimedSamples:
@@ -19,7 +19,8 @@ class AimedSamples:
 
     def refine(self, design: DesignLosses, reference: float, clock: Goal) -> None:
         self._parts = [part.take(design(part) == 0) for part in self._parts]
-        self._parts.append(replace(design.aimed_draws(_DRAWS, len(self._parts)), event_ids=None))
+        drawn = design.aimed_draws(_DRAWS_WITH_LOADS if design.has_loads else _DRAWS, len(self._parts))
+        self._parts.append(replace(drawn, event_ids=None))
 
     def deepen(self) -> bool:
         return False
