@@ -13,7 +13,7 @@ from netrely.planning.variables import Variables
 from netrely.support.types import Floats, Ints
 
 _ROUNDS = 60
-_ROUNDS_WHATEVER_THE_TIME = 3
+_LEAST_ROUNDS, _LEAST_SECONDS = 3, 1.0
 _MOST_CELLS = 2**21
 _BOUGHT_A_ROUND = 400
 _OVERLAP = 0.3
@@ -22,13 +22,14 @@ _OVERLAP = 0.3
 def greedy(problem: DesignProblem, goal: Goal, start: Floats) -> Floats:
     """A design that adds to `start`, within the budget and the side constraints. It may fall short of a `max_risk`.
 
-    It goes by the transport model, and takes a few rounds even after the goal's deadline.
+    It goes by the transport model, and takes a few rounds, or a second, even after the goal's deadline.
     """
     oracle, variables = CutOracle(problem), problem.variables
     x, scenarios = variables.of(start), replace(problem.scenarios, weights=problem.probabilities)
     most = max(_MOST_CELLS // len(problem.system.network.arrays.ids), 50)
+    grace = Goal().within(_LEAST_SECONDS)
     for done in range(_ROUNDS):
-        if done >= _ROUNDS_WHATEVER_THE_TIME and goal.expired:
+        if done >= _LEAST_ROUNDS and goal.expired and grace.expired:
             break
         at = oracle.at(x)
         scenarios = scenarios.take(at.at_risk(scenarios))
