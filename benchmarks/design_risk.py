@@ -27,7 +27,8 @@ from netrely_plugins.solvers import Highs
 from netrely_plugins.spaces import Build
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
-PLAIN_SAMPLES = 10**7
+PLAIN_SAMPLES = {"backbone": 10**7, "rts79_light": 10**7, "backbone100": 10**7, "fyffe": 10**6}
+"""No two of fyffe's samples are alike, so ten million take 3 GB, and a minute to judge each design."""
 BY_EXACT = ("backbone", "fyffe")
 """Elsewhere an exact value takes seconds, so the greedy search compares its options on draws aimed at the failures."""
 
@@ -111,7 +112,7 @@ def compare(name: str, peers: bool) -> None:
     ours = netrely.design(system, spaces, budgets, **settings).points
     if peers:
         plain = netrely.design(
-            system, spaces, budgets, samples=PLAIN_SAMPLES, validation_samples=1, time_limit=30, **settings
+            system, spaces, budgets, samples=PLAIN_SAMPLES[name], validation_samples=1, time_limit=30, **settings
         )
     problem = DesignProblem(system, spaces, None, MaxFlow(), Highs(), side_limits=limits)
     for number, point in enumerate(ours):

@@ -15,12 +15,12 @@ from netrely.solving.program import Program, ProgramBuilder
 from netrely.solving.solver import Solver
 from netrely.support.errors import InputError, SolverError
 from netrely.support.options import Positive
-from netrely.support.types import Bools, Floats
+from netrely.support.types import Bools, Floats, Ints
 
 DEFAULT_TIME_LIMIT = 300.0
 _REMEMBERED = 200_000
 _MARGIN = 1e-5
-_MOST_REFUSALS = 200
+_SINGLE_REFUSALS, _MOST_REFUSALS = 10, 200
 
 
 class FlowProgram(Evaluator):
@@ -84,7 +84,7 @@ class ProgramJudge(TransportJudge):
         arrays = self.system.network.arrays
         checkable = not arrays.has_lower_bounds and (self.requirement or not self.system.logic.divisible)
         builder, columns = feasibility_model(self.system, scenario, _MARGIN if checkable else 0.0)
-        for _ in range(_MOST_REFUSALS):
+        for refusals in range(_MOST_REFUSALS):
             program = builder.build(maximize=True)
             solution = solve(self.solver, program.relaxed() if self._relaxed else program, time_limit=self._time_limit)
             if solution.status != "optimal" or solution.point is None:
@@ -101,11 +101,22 @@ class ProgramJudge(TransportJudge):
             # Those sinks fit only within the margin: rule them out.
             chosen = served > 0.5
             builder.row(columns.served[0], np.where(chosen, 1, -1), upper=chosen.sum() - 1)
+            if checkable and refusals >= _SINGLE_REFUSALS:
+                self._rule_out_ties(builder, columns.served[0], scenario, chosen)
         failed = ", ".join(self.system.event_ids[event] for event in scenario[0]) or "nothing"
         raise SolverError(
             f"{type(self.solver).__name__} did not decide the scenario in which {failed} failed "
             f"(status: {solution.status}). Try another solver, or a longer time_limit on the program evaluator."
         )
+
+    def _rule_out_ties(self, builder: ProgramBuilder, served: Ints, scenario: Scenarios, chosen: Bools) -> None:
+        """Countless sets of sinks may have the total that just overfills a cut. Ask for less by the margin."""
+        arrays = self.system.network.arrays
+        demand = np.zeros(arrays.node_count)
+        demand[arrays.sinks.nodes] = chosen * arrays.sinks.demand
+        beyond = self.loss(scenario, demand, arrays.supply).marginal[0, arrays.sinks.nodes] > 0
+        if (total := arrays.sinks.demand[beyond & chosen].sum()) > 0:
+            builder.row(served[beyond], arrays.sinks.demand[beyond] / total, upper=1 - _MARGIN)
 
     def _confirms(self, scenario: Scenarios, served: Floats) -> bool:
         arrays, logic = self.system.network.arrays, self.system.logic
