@@ -113,7 +113,8 @@ class ProgramJudge(TransportJudge):
         """Countless sets of sinks may have the total that just overfills a cut. Ask for less by the margin."""
         arrays = self.system.network.arrays
         demand = np.zeros(arrays.node_count)
-        demand[arrays.sinks.nodes] = chosen * arrays.sinks.demand
+        # Only a sink with some demand shows which side of the cut it is on.
+        demand[arrays.sinks.nodes] = np.where(chosen, 1, SERVED_TOLERANCE) * arrays.sinks.demand
         beyond = self.loss(scenario, demand, arrays.supply).marginal[0, arrays.sinks.nodes] > 0
         if (total := arrays.sinks.demand[beyond & chosen].sum()) > 0:
             builder.row(served[beyond], arrays.sinks.demand[beyond] / total, upper=1 - _MARGIN)
