@@ -27,7 +27,7 @@ from netrely_plugins.solvers import Highs
 from netrely_plugins.spaces import Build
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
-PLAIN_SAMPLES = {"backbone": 10**7, "rts79_light": 10**7, "backbone100": 10**7, "fyffe": 10**6}
+PLAIN_SAMPLES = {"backbone": 10**7, "rts79_light": 10**7, "backbone100": 10**7, "fyffe": 10**5}
 """No two of fyffe's samples are alike, so ten million take 3 GB, and a minute to judge each design."""
 BY_EXACT = ("backbone", "fyffe")
 """Elsewhere an exact value takes seconds, so the greedy search compares its options on draws aimed at the failures."""
