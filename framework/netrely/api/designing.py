@@ -28,8 +28,9 @@ from netrely.protocols.objective import Objective
 from netrely.protocols.sampling import DEFAULT_SAMPLES, Progress, Sampling
 from netrely.registry import Spec, registry
 from netrely.results.design import DesignPoint, DesignResult
+from netrely.results.labels import with_names
 from netrely.solving.solver import Solver
-from netrely.support.errors import InputError
+from netrely.support.errors import InputError, expect
 from netrely.tables import TableSource
 
 
@@ -42,6 +43,7 @@ def design(
     max_risk: float | None = None,
     risk_cost: float | None = None,
     objective: Objective | Spec = "unreliability",
+    cost_unit: str | None = None,
     limits: Limit | Iterable[Limit | Mapping[str, Any]] = (),
     method: DesignMethod | Spec = "search",
     gap: float | None = None,
@@ -73,6 +75,7 @@ def design(
         max_risk: The most risk to allow, as cheaply as possible.
         risk_cost: The cost of a unit of risk, such as a value of lost load. The sum of both costs is minimised.
         objective: What the risk is: `unreliability`, `shortfall`, `cvar`, `eens`, `lole-hours` or `lole-days`.
+        cost_unit: The unit of the costs and budgets, for labels only.
         limits: Side constraints on what is bought.
         method: `search`, `cuts`, `extensive` or `relaxation`. `gap`, `relative_gap` and `time_limit` override its own.
         sampling: With `exact` or `rare-event`, the design is on the true distribution. With `monte-carlo`, `samples`
@@ -98,6 +101,8 @@ def design(
     {'pump': 2}
     """
     began, goals = time.perf_counter(), _goals(budgets, target=target, max_risk=max_risk, risk_cost=risk_cost)
+    if cost_unit is not None:
+        expect(cost_unit, str, 'Give the cost_unit as text, such as "kEUR".')
     chosen = resolve(DesignMethod, method, gap=gap, relative_gap=relative_gap, time_limit=time_limit)
     is_named = any(setting is not None for setting in (sampling, samples, scenarios))
     source = choose_sampling(system, sampling, scenarios, samples=samples, seed=seed)
@@ -145,6 +150,7 @@ def design(
             method=registry().name_of(chosen),
             objective=registry().name_of(risk),
             risk_unit=problem.objective.unit,
+            cost_unit=cost_unit,
             basis=problem.basis,
             samples=_size(problem),
             points=tuple(points),
@@ -153,7 +159,7 @@ def design(
             notices=tuple(dict.fromkeys([*warnings, *notices, *truth.notices, *validator.notices])),
             provenance=record,
         )
-        saved.update(result := _finish(result))
+        saved.update(result := _finish(with_names(result, system.network)))
         if on_point:
             on_point(result)
         return result

@@ -15,6 +15,7 @@ from netrely.protocols.measure import Measure
 from netrely.protocols.sampling import Progress, Run, Sampling
 from netrely.registry import Spec
 from netrely.results.base import Result
+from netrely.results.labels import with_names
 from netrely.results.reliability import ReliabilityResult
 from netrely.solving.solver import Solver
 from netrely.support.errors import InputError
@@ -95,7 +96,8 @@ def measure(  # type: ignore[misc]
     record = provenance(system, method.seed, as_run=as_run, measure=chosen, sampling=method, solver=judge.solver)
     record["evaluator"] = type(judge).__name__.removesuffix("Judge")
     notices = list(dict.fromkeys([*result.notices, *run.notices, *notices]))
-    return result.model_copy(update={"seconds": seconds, "notices": tuple(notices), "provenance": record})
+    result = result.model_copy(update={"seconds": seconds, "notices": tuple(notices), "provenance": record})
+    return with_names(result, system.network)
 
 
 def sample(

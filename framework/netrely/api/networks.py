@@ -15,7 +15,8 @@ from netrely.model.system import System, system_notices
 from netrely.protocols.evaluator import Evaluator, Judge
 from netrely.protocols.importer import Importer
 from netrely.registry import Spec, registry
-from netrely.results.reliability import Inspection, ShortCut
+from netrely.results.labels import with_names
+from netrely.results.reliability import Inspection, ShortCut, with_named_parts
 from netrely.solving.solver import Solver
 from netrely.support.errors import InputError, PluginError, expect, listing, located
 from netrely.support.files import check_file, digest
@@ -85,7 +86,7 @@ def inspect(
         notices += [*([] if works else [_why_not(judge, cuts)]), *judge.notices, *system_notices(system)]
     else:
         notices.append("The network has no sink, so it cannot be measured. Give a node a demand.")
-    return Inspection(
+    result = Inspection(
         counts=network.counts,
         demand=network.demand,
         supply=None if math.isinf(network.supply) else network.supply,
@@ -97,6 +98,7 @@ def inspect(
         provenance=record,
         seconds=time.perf_counter() - began,
     )
+    return with_names(result, network) if cuts else result
 
 
 def intact_notices(judge: Judge) -> list[str]:
@@ -109,7 +111,8 @@ def intact_notices(judge: Judge) -> list[str]:
 def _why_not(judge: Judge, cuts: tuple[ShortCut, ...]) -> str:
     if cuts:
         others = f" {len(cuts) - 1:,} more cuts are short; `netrely inspect` lists them." if len(cuts) > 1 else ""
-        return f"The intact network cannot serve its demand: {cuts[0]}.{others}"
+        worst = with_named_parts(cuts[0], judge.system.network.names)
+        return f"The intact network cannot serve its demand: {worst}.{others}"
     reason = "its lower bounds or its logic" if judge.transport_model else "the evaluator's further laws"
     return f"The intact network has the capacity for its demand, but does not work because of {reason}."
 

@@ -54,7 +54,7 @@ def draft_study(source: Path, folder: Path, format: str | None = None) -> str:
         *_terminals(network),
         _FAILURES,
         *_failures(network),
-        _SETTINGS,
+        _SETTINGS + '\npower_unit = "MW"  # for labels' * _is_grid(network),
         _design(network),
     ]
     return "\n\n".join(sections) + "\n"
@@ -97,8 +97,13 @@ def _terminals(network: Network) -> list[str]:
     return tables
 
 
+def _is_grid(network: Network) -> bool:
+    """Whether it is a power grid from an importer, all of which give MW."""
+    return any("bus" in node.attributes for node in network.nodes) and {"bus", "feeder"} <= set(network.counts)
+
+
 def _failures(network: Network) -> list[str]:
-    is_grid = any("bus" in node.attributes for node in network.nodes) and {"bus", "feeder"} <= set(network.counts)
+    is_grid = _is_grid(network)
     kinds = Counter((component.type, component.kind) for component in network.components)
     if len(kinds) > _MOST_KINDS:
         kinds = Counter((component.type, "*") for component in network.components)
@@ -122,6 +127,7 @@ def _design(network: Network) -> str:
         f"# budgets = {{ start = 0, stop = {float(f'{network.demand / 10 or 1:.1g}'):g}, count = 5 }}  # PLACEHOLDER\n"
         "# # In place of budgets: a `target` reliability, a `max_risk` or a `risk_cost`.\n"
         '# objective = "unreliability"  # or "shortfall", "cvar", "eens", "lole-hours" or "lole-days"\n'
+        '# cost_unit = "kEUR"  # for labels\n'
         "# [[design.option]]\n"
         '# space = "capacity"  # or, each with a `cost`: "build", "harden" (with a `factor`) or "redundancy"\n'
         f"# select = {{ {select} }}\n"

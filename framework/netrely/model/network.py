@@ -11,6 +11,7 @@ from netrely import limits
 from netrely.model import selectors
 from netrely.model.arrays import Arrays
 from netrely.model.components import Component, Edge, Node
+from netrely.model.names import Names
 from netrely.model.notices import still_true
 from netrely.model.selectors import Select
 from netrely.support.errors import InputError, expect, suggest
@@ -99,6 +100,17 @@ class Network:
     def arrays(self) -> Arrays:
         """The network in numbers, for plugins."""
         return Arrays.of(self.nodes, self.edges)
+
+    @cached_property
+    def names(self) -> Names:
+        """What to call each component in a message, by id: its attribute `name`, or else its place, or else its id.
+
+        >>> farms = Node("bus:7", attributes={"name": "Farms"})
+        >>> names = Network([farms, Node("load:7", kind="load", attributes={"bus": "bus:7"}), Node("bus:8")]).names
+        >>> names["bus:7"], names.each(["load:7", "bus:8"])
+        ('Farms', ['load at Farms', 'bus:8'])
+        """
+        return Names.of(self.components)
 
     def select(self, /, select: Select | None = None, **criteria: Any) -> tuple[Component, ...]:
         """The components that match every key, as in `select(kind="branch", id="branch:1*")`."""

@@ -213,7 +213,7 @@ def system_notices(system: System) -> list[str]:
     events, arrays = system.events, system.network.arrays
     limit = np.concatenate([arrays.supply, arrays.capacity])
     derated = np.unique(events.component(np.array([e for e in system.models if e >= events.first_state], dtype=int)))
-    idle = [arrays.ids[component] for component in derated if limit[component] in (0, math.inf)]
+    idle = [system.network.names[arrays.ids[each]] for each in derated if limit[each] in (0, math.inf)]
     notice = f"With no finite capacity or supply to derate, only being down matters for {listing(idle)}."
     return [notice] if idle else []
 

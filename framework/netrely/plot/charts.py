@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
+from netrely.model.names import Names
 from netrely.plot.canvas import BLUE, INK, LITERAL, MUTED, add_legend, axes, dress, expect, short
-from netrely.plot.names import Names
 from netrely.plot.scales import SMALL_RISK, scale_for_risks
 from netrely.results.design import complement
 from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
+from netrely.results.labels import names_in
 from netrely.results.lifetime import LifetimeResult
 from netrely.results.reliability import ReliabilityResult
 from netrely.support.errors import InputError, suggest
@@ -59,7 +60,7 @@ def convergence(result: ReliabilityResult, *, ax: Axes | None = None) -> Figure:
 
 def importance(result: ImportanceResult, *, by: str = "criticality", top: int = 15, ax: Axes | None = None) -> Figure:
     """The `top` components and common causes with their 95% intervals, ranked `by` one of the importance measures."""
-    return ranking(importances(result, by), IMPORTANCES[by], top, ax)
+    return ranking(importances(result, by), IMPORTANCES[by], top, ax, names_in(result))
 
 
 def importances(result: ImportanceResult, by: str) -> dict[str, Estimate]:

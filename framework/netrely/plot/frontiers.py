@@ -16,6 +16,7 @@ from netrely.plot.names import risk_name, risk_unit, titled
 from netrely.plot.scales import scale_for_risks
 from netrely.results.design import DesignPoint, DesignResult
 from netrely.results.estimate import Estimate
+from netrely.results.labels import stated_units
 from netrely.support.errors import InputError
 
 _BAND = 0.3
@@ -74,11 +75,13 @@ def draw_frontiers(
     add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
     ax.ticklabel_format(useOffset=False)
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.12g}"))
+    cost_units = {stated_units(result).get("cost", "") for result in results}
+    budget = titled("budget", cost_units.pop() if len(cost_units) == 1 else "")
     if not as_risk:
-        return dress(ax, "Budget", "Reliability")
+        return dress(ax, budget, "Reliability")
     scale_for_risks(ax, fresh, [*values, *bounds, *aims])
     quantity, unit = titled(risk_name(results[0])), risk_unit(results[0])
-    return dress(ax, "Budget", f"{quantity}\n({unit})" if unit else quantity)
+    return dress(ax, budget, f"{quantity}\n({unit})" if unit else quantity)
 
 
 def _target(result: DesignResult, as_risk: bool) -> float | None:

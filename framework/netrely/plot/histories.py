@@ -6,8 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from netrely.model.names import Names
 from netrely.plot.canvas import BLUE, INK, LITERAL, MUTED, RED, SERIES, WIDTH, Picture, add_legend, dress, expect, short
+from netrely.plot.names import titled
 from netrely.results.chronological import ChronologicalResult, History
+from netrely.results.labels import names_in, stated_units
 from netrely.support.errors import InputError
 
 _MOST_ROWS = 16
@@ -36,20 +39,21 @@ def history(result: ChronologicalResult, *, hours: tuple[float, float] | None = 
     for spell in replayed.outages:
         out[spell.id] += max(min(spell.end, end) - max(spell.start, start), 0)
     ranked = sorted((name for name in out if out[name]), key=lambda name: -out[name])
+    called, units = names_in(result), stated_units(result)
     names = sorted(ranked[:_MOST_ROWS])
     heights = [3.0, *[1.3] * bool(replayed.stored), *[0.5 + 0.17 * len(names)] * bool(names)]
     figure = Picture(figsize=(WIDTH, sum(heights) + 0.5), layout="constrained")
     panels = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
-    _draw_power(panels[0], replayed, steps)
+    _draw_power(panels[0], replayed, steps, units.get("demand", ""))
     if replayed.stored:
-        _draw_stores(panels[1], replayed, steps)
+        _draw_stores(panels[1], replayed, steps, units.get("energy", ""), called)
     if names:
-        _draw_outages(panels[-1], replayed, names, len(ranked))
+        _draw_outages(panels[-1], replayed, names, len(ranked), called)
     panels[-1].set(xlim=(start, end), xlabel=f"Hour of history {replayed.number}")
     return figure
 
 
-def _draw_power(ax: Axes, replayed: History, steps: slice) -> None:
+def _draw_power(ax: Axes, replayed: History, steps: slice, unit: str) -> None:
     demand, supply, short_by = (
         np.array(each[steps]) for each in (replayed.demand, replayed.supply, replayed.shortfall)
     )
@@ -66,11 +70,11 @@ def _draw_power(ax: Axes, replayed: History, steps: slice) -> None:
         ax, [*entries, (lost, "Not served")], loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2
     )
     ax.set_ylim(bottom=0)
-    dress(ax, "", "Power")
+    dress(ax, "", titled("power", unit))
 
 
-def _draw_stores(ax: Axes, replayed: History, steps: slice) -> None:
-    stored = {short(name): np.array(held[steps.start : steps.stop + 1]) for name, held in replayed.stored.items()}
+def _draw_stores(ax: Axes, replayed: History, steps: slice, unit: str, called: Names) -> None:
+    stored = {short(called[id]): np.array(held[steps.start : steps.stop + 1]) for id, held in replayed.stored.items()}
     if len(replayed.stored) > min(_MOST_STORES, len(stored)):
         total = np.sum([held[steps.start : steps.stop + 1] for held in replayed.stored.values()], axis=0)
         stored = {f"All {len(replayed.stored):,} stores": total}
@@ -80,15 +84,15 @@ def _draw_stores(ax: Axes, replayed: History, steps: slice) -> None:
     ]
     add_legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2)
     ax.set_ylim(bottom=0)
-    dress(ax, "", "Energy stored")
+    dress(ax, "", f"Energy stored\n({unit})" if unit else "Energy stored")
 
 
-def _draw_outages(ax: Axes, replayed: History, names: list[str], count: int) -> None:
+def _draw_outages(ax: Axes, replayed: History, names: list[str], count: int, called: Names) -> None:
     """A derated state is the paler, the more that it leaves."""
     for row, name in enumerate(names):
         spells = [spell for spell in replayed.outages if spell.id == name]
         spans, shades = [(s.start, s.end - s.start) for s in spells], [(MUTED, 1 - 0.8 * s.share) for s in spells]
         ax.broken_barh(spans, (row - 0.35, 0.7), facecolors=shades)
-    ax.set_yticks(range(len(names)), [short(name) for name in names], **LITERAL)
+    ax.set_yticks(range(len(names)), [short(called[name]) for name in names], **LITERAL)
     ax.set_ylim(len(names) - 0.5, -0.5)
     dress(ax, "", "Outages" if count == len(names) else f"Longest out, of {count:,}")

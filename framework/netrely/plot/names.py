@@ -1,8 +1,5 @@
-"""What people call components and risks."""
+"""What people call risks."""
 
-from collections import Counter
-
-from netrely.model.network import Network
 from netrely.results.design import DesignResult
 from netrely.results.display import cell_text
 
@@ -14,21 +11,6 @@ _RISKS = {
     "lole-hours": "expected loss of load",
     "lole-days": "expected loss of load",
 }
-
-
-class Names(dict[str, str]):
-    """Each component's attribute `name`, by id. One with no name goes by its id, and one that shares a name by both."""
-
-    def __init__(self, network: Network | None = None) -> None:
-        components = (*network.nodes, *network.edges) if network is not None else ()
-        given = {each.id: str(each.attributes.get("name") or "").strip() or each.id for each in components}
-        uses = Counter(given.values())
-        super().__init__(
-            {id: name if uses[name] == 1 else f"{name} ({id})" for id, name in given.items() if name != id}
-        )
-
-    def __missing__(self, id: str) -> str:
-        return id
 
 
 def risk_name(result: DesignResult) -> str:

@@ -6,9 +6,9 @@ from collections.abc import Collection
 import numpy as np
 
 from netrely.model.components import Edge, Node
+from netrely.model.names import Names
 from netrely.model.network import Network
 from netrely.plot.layout import Points, positions
-from netrely.plot.names import Names
 
 SMALL = 60
 """Up to this many nodes, each is drawn and named."""
@@ -20,7 +20,7 @@ class Sketch:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.names = Names(network)
+        self.names = Names.of(network.components, by_place=False)
         self.hosts = _hosts(network) if len(network.nodes) > SMALL else {}
         """For each folded node and its feeder, the node that stands for it."""
         self.nodes = [node for node in network.nodes if node.id not in self.hosts]

@@ -2,7 +2,7 @@
 
 import math
 
-from netrely.plot.names import Names
+from netrely.model.names import Names
 from netrely.plot.scales import SMALL_RISK
 from netrely.report.designs import design_answer
 from netrely.report.figures import (
@@ -13,7 +13,6 @@ from netrely.report.figures import (
     near_one,
     number,
     power_unit,
-    recorded,
     stated,
 )
 from netrely.results.adequacy import AdequacyResult, OutageResult
@@ -25,8 +24,9 @@ from netrely.results.design import Comparison, DesignResult
 from netrely.results.display import cell_text, label
 from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
+from netrely.results.labels import recorded
 from netrely.results.lifetime import LifetimeResult
-from netrely.results.reliability import Inspection, ReliabilityResult
+from netrely.results.reliability import Inspection, ReliabilityResult, with_named_parts
 from netrely.support.errors import listing
 
 
@@ -204,10 +204,7 @@ def _inspection(result: Inspection, names: Names) -> list[str]:
     verdict = "works" if result.works else "does not work"
     served = f"it can serve {number(result.max_served)} of a demand of {number(result.demand)}"
     sentences = [f"With nothing failed, the network {verdict}: {served}."]
-    for cut in result.cuts[:1]:
-        named = {key: [names[id] for id in getattr(cut, key)] for key in ("nodes", "edges")}
-        sentences.append(f"T{str(cut.model_copy(update=named))[1:]}.")
-    return sentences
+    return [*sentences, *(f"T{str(with_named_parts(cut, names))[1:]}." for cut in result.cuts[:1])]
 
 
 def _unknown(result: Result) -> list[str]:

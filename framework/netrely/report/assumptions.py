@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from netrely.plot.names import Names
+from netrely.model.names import Names
 from netrely.report.answers import basis
-from netrely.report.figures import count, number, recorded
+from netrely.report.figures import count, number
 from netrely.results.base import Result
 from netrely.results.design import DesignResult
+from netrely.results.labels import recorded
 from netrely.support.errors import listing
 
 _FLOWS = {
@@ -116,4 +117,6 @@ def _failures(record: Mapping[str, Any]) -> dict[str, str]:
 
 def _units(result: Result, record: Mapping[str, Any]) -> str:
     flows = f"Flows are in {record.get('power_unit') or 'demand units: those in which the network gives its demands'}."
-    return flows + " Cost units are those in which the study gives its costs." * isinstance(result, DesignResult)
+    if not isinstance(result, DesignResult):
+        return flows
+    return f"{flows} Costs are in {result.cost_unit or 'cost units: those in which the study gives them'}."

@@ -1,8 +1,10 @@
 """What a page says of designs."""
 
-from netrely.plot.names import Names, risk_name, risk_unit
-from netrely.report.figures import count, number, recorded, stated
-from netrely.results.design import Design, DesignPoint, DesignResult
+from netrely.model.names import Names
+from netrely.plot.names import risk_name, risk_unit
+from netrely.report.figures import cost, count, number, stated
+from netrely.results.design import Design, DesignPoint, DesignResult, in_words
+from netrely.results.labels import recorded
 from netrely.results.standard import Standard, Verdict, against, design_figures, findings, overall
 from netrely.support.errors import listing
 
@@ -33,12 +35,10 @@ def is_sweep(result: DesignResult) -> bool:
     return result.target is None and result.max_risk is None and result.risk_cost is None
 
 
-def purchases(design: Design, names: Names) -> str:
+def purchases(result: DesignResult, design: Design, names: Names) -> str:
     """What to buy, by name and in short."""
-    amounts = {key: getattr(design, key) for key in ("added", "lowered", "hardened", "copies")}
-    named = {key: {names[id]: amount for id, amount in bought.items()} for key, bought in amounts.items()}
-    built = [listing([names[id] for id in design.built], _MOST_NAMED)] if design.built else []
-    bought = design.model_copy(update={**named, "built": built}).purchases()
+    bought = [f"build {listing(names.each(design.built), _MOST_NAMED)}"] if design.built else []
+    bought += in_words(design.model_copy(update={"built": ()}), names, recorded(result).get("power_unit"))
     rest = len(bought) - _MOST_NAMED
     return "; ".join(bought[:_MOST_NAMED] + [f"and {rest:,} more"] * (rest > 0))
 
@@ -59,32 +59,33 @@ def design_answer(result: DesignResult, names: Names) -> list[str]:
     sentences = _sweep(result, point) if is_sweep(result) else _single(result, point)
     if _nothing_fails(result):
         sentences.append("No component has a failure model, so the fresh scenarios are all intact.")
-    buys = purchases(point, names)
+    buys = purchases(result, point, names)
     sentences.insert(1, f"The plan is: {buys}." if buys else "It takes no purchase.")
     return [*sentences, _proof(result), *["The sweep stopped before its last budget."] * (not result.complete)]
 
 
 def _sweep(result: DesignResult, point: DesignPoint) -> list[str]:
     first, best = result.points[0], best_point(result)
-    sentences = [f"With a budget of {number(point.budget)}, the {outcome(result, point)}."]
+    sentences = [f"With a budget of {cost(result, point.budget)}, the {outcome(result, point)}."]
     for other in [first] * (point is not first) + [best] * (best is not point and best is not first):
         figure = other.validated_risk if result.shows_risk else other.validated
-        sentences.append(f"A budget of {number(other.budget)} gives {stated(figure, unit=risk_unit(result))}.")
+        sentences.append(f"A budget of {cost(result, other.budget)} gives {stated(figure, unit=risk_unit(result))}.")
     if result.basis == "scenarios":
         sentences.append("That is measured on fresh scenarios.")
     if best is not result.points[-1]:
-        sentences.append(f"No budget above {number(best.budget)} did better {_basis(result)}.")
+        sentences.append(f"No budget above {cost(result, best.budget)} did better {_basis(result)}.")
     return sentences
 
 
 def _single(result: DesignResult, point: DesignPoint) -> list[str]:
     sampled = result.basis == "scenarios"
     fresh = " on fresh scenarios" * sampled
-    sentences = [f"The design costs {number(point.cost)}, and{fresh} its {outcome(result, point)}."]
+    sentences = [f"The design costs {cost(result, point.cost)}, and{fresh} its {outcome(result, point)}."]
     if result.risk_cost is not None:
         total = point.cost + result.risk_cost * point.risk
-        price = f"At {number(result.risk_cost)} for each unit of risk, its risk costs {number(total - point.cost)}"
-        return [*sentences, f"{price} {_basis(result)}, which makes {number(total)} in all."]
+        rate, charge = cost(result, result.risk_cost), cost(result, total - point.cost)
+        price = f"At {rate} for each unit of risk, its risk costs {charge}"
+        return [*sentences, f"{price} {_basis(result)}, which makes {cost(result, total)} in all."]
     if result.target is None:
         most = result.max_risk or 0.0
         aim, found = f"{number(most)} {risk_unit(result)}".strip(), point.risk

@@ -2,16 +2,15 @@
 
 import math
 import re
-from typing import Any
 
 from netrely.plot.names import risk_unit, titled
 from netrely.results.base import Result
 from netrely.results.design import DesignResult
 from netrely.results.display import cell_text, label
 from netrely.results.estimate import Estimate
+from netrely.results.labels import COSTS, POWERS, is_built_in, recorded, stated_units
 
 INTERVAL, BOUNDS = "95% interval", "proven bounds"
-COST = "cost units"
 LOST_IN_ONE = 1e-12
 """One less a smaller risk is a row of nines, or 1."""
 _TIME = "units of time"
@@ -26,18 +25,7 @@ _TERMS = {
     "B10": "the time by which one system in ten has failed",
     "CVaR": "conditional value at risk, the mean of the worst cases",
 }
-_POWERS = (
-    *("demand", "supply", "capacity", "max_served", "short_by", "shortfall", "shortfall_intact"),
-    *("added_load", "firm_supply"),
-)
 _PROBABILITIES = ("reliability", "unreliability", "first", "second", "first_risk", "second_risk", "active_difference")
-_COSTS = ("budget", "cost", "cost_bound", "total_cost", "total_cost_bound")
-
-
-def recorded(result: Result) -> dict[str, Any]:
-    """The assumptions that the run recorded. One that was saved without them, or made by hand, has none."""
-    record = result.provenance.get("assumptions")
-    return record if isinstance(record, dict) else {}
 
 
 def interval_name(result: Result) -> str:
@@ -56,22 +44,31 @@ def energy_unit(result: Result) -> str:
     return f"{unit}h" if (unit := recorded(result).get("power_unit")) else "demand-unit hours"
 
 
+def cost_unit(result: Result) -> str:
+    return stated_units(result).get("cost", "cost units")
+
+
+def cost(result: Result, amount: float) -> str:
+    """A cost within a sentence, with its unit if the study states one."""
+    return f"{number(amount)} {stated_units(result).get('cost', '')}".strip()
+
+
 def units(result: Result) -> dict[str, str]:
     """The unit of each key of a result's summary and tables. Those of a plugin's result are its own `units`."""
-    own = getattr(result, "units", None)
-    own = {key: cell_text(unit) for key, unit in own.items()} if isinstance(own, dict) else {}
-    if type(result).__module__.partition(".")[0] != "netrely" or type(result) is Result:
-        return own
-    known = dict.fromkeys(_POWERS, power_unit(result)) | dict.fromkeys(_PROBABILITIES, "probability")
-    known |= dict.fromkeys(_COSTS, COST) | dict.fromkeys(("mttf", "b10", "time"), _TIME)
+    if not is_built_in(result):
+        return stated_units(result)
+    known = dict.fromkeys(POWERS, power_unit(result)) | dict.fromkeys(_PROBABILITIES, "probability")
+    known |= dict.fromkeys(COSTS, cost_unit(result)) | dict.fromkeys(("mttf", "b10", "time"), _TIME)
     known |= {"hours": "hours", "energy": energy_unit(result), "difference": "probability"}
     known |= {"criticality": "share of the risk", "birnbaum": "probability"}
     known |= dict.fromkeys(("achievement_worth", "reduction_worth"), "ratio of risks")
     if isinstance(result, DesignResult):
         known |= dict.fromkeys(("risk", "risk_bound", "validated_risk", "max_risk"), cell_text(result.risk_unit))
         known |= dict.fromkeys(("bound", "validated", "target"), "probability")
-        known["risk_cost"] = f"{COST} for each {'unit of risk' if risk_unit(result) else 'unit of probability'}"
-    return known | own
+        known["risk_cost"] = (
+            f"{cost_unit(result)} for each {'unit of risk' if risk_unit(result) else 'unit of probability'}"
+        )
+    return known | stated_units(result)
 
 
 def heading(key: object) -> str:

@@ -6,7 +6,6 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from netrely.model.network import Network
-from netrely.plot.names import Names
 from netrely.report.answers import answer
 from netrely.report.assumptions import assumptions
 from netrely.report.figures import heading, interval_name, terms
@@ -14,6 +13,7 @@ from netrely.report.pictures import MOST_COMPONENTS, illustrations
 from netrely.report.tables import MOST_ROWS, cell, key_figures, standard_table, tables
 from netrely.results.base import Result
 from netrely.results.display import cell_text
+from netrely.results.labels import names_in
 
 _KINDS = {
     "inspect": "inspection",
@@ -26,7 +26,11 @@ _KINDS = {
 def render(result: Result, network: Network | None) -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    kind, names, compliance = heading(_KINDS.get(result.kind, result.kind)), Names(network), result.compliance
+    kind, names, compliance = (
+        heading(_KINDS.get(result.kind, result.kind)),
+        names_in(result, network),
+        result.compliance,
+    )
     rests_on = assumptions(result, names)
     told = f"{rests_on.get('Network', '')} {compliance.statement if compliance else ''}"
     notices = [notice for notice in result.notices if notice not in told]

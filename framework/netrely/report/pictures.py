@@ -8,17 +8,18 @@ from markupsafe import Markup
 from matplotlib import style
 from matplotlib.figure import Figure
 
+from netrely.model.names import Names
 from netrely.model.network import Network
 from netrely.plot import charts
 from netrely.plot.diagram import draw
 from netrely.plot.frontiers import draw_frontiers
 from netrely.plot.highlights import Shown
 from netrely.plot.histories import history
-from netrely.plot.names import Names, titled
+from netrely.plot.names import titled
 from netrely.plot.seasons import draw_seasons
 from netrely.plot.sketch import SMALL, Sketch
 from netrely.report.designs import best_point, chosen_point, is_sweep, outcome
-from netrely.report.figures import COST, energy_unit, power_unit
+from netrely.report.figures import cost, cost_unit, energy_unit, power_unit
 from netrely.report.svg import STYLE, inline_svg
 from netrely.report.tables import risk_in_time, standard_level
 from netrely.results.adequacy import AdequacyResult, OutageResult
@@ -29,6 +30,7 @@ from netrely.results.design import Comparison, DesignPoint, DesignResult
 from netrely.results.display import cell_text
 from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
+from netrely.results.labels import names_in
 from netrely.results.lifetime import LifetimeResult
 from netrely.results.reliability import Inspection, ReliabilityResult
 
@@ -48,7 +50,10 @@ def illustrations(result: Result, network: Network | None) -> list[Illustration]
     with style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")  # browsers have it
         drawable = network is not None and 0 < len(network.components) <= MOST_COMPONENTS
-        drawn = [*_charts(result, Names(network)), *(_diagrams(result, network) if network and drawable else ())]
+        drawn = [
+            *_charts(result, names_in(result, network)),
+            *(_diagrams(result, network) if network and drawable else ()),
+        ]
         return [
             Illustration(heading, caption, inline_svg(figure, f"f{number}", heading))
             for number, (heading, caption, figure) in enumerate(drawn, start=1)
@@ -61,7 +66,7 @@ def _charts(result: Result, names: Names) -> _Drawn:
             caption = "The scenarios that chose a design tend to flatter it, so plan with the band. "
             caption = caption * (result.basis == "scenarios") + "Budgets between the marks were not tried."
             figure = draw_frontiers([(result.method, result)], result.shows_risk, standard=standard_level(result))
-            figure.axes[0].set_xlabel(f"Budget ({COST})")
+            figure.axes[0].set_xlabel(f"Budget ({cost_unit(result)})")
             yield "What each budget buys", caption, figure
         case LifetimeResult() if result.curve:
             caption = "The probability that the system has not failed by each time, with no repair."
@@ -120,9 +125,9 @@ def _diagrams(result: Result, network: Network) -> _Drawn:
     remark = "Generators and loads are drawn on their buses. " * bool(sketch.hosts)
     if isinstance(result, DesignResult) and (points := _telling(result)):
         for point in points:
-            caption = f"It costs {cell_text(point.cost)}, and its {outcome(result, point)}. {remark}"
+            caption = f"It costs {cost(result, point.cost)}, and its {outcome(result, point)}. {remark}"
             caption += f"Added capacity is in {power_unit(result)}." * bool(point.added)
-            heading = f"The design for a budget of {cell_text(point.budget)}" if is_sweep(result) else "The design"
+            heading = f"The design for a budget of {cost(result, point.budget)}" if is_sweep(result) else "The design"
             yield heading, caption, draw(sketch, point)
         return
     shown = result if isinstance(result, Shown) else None

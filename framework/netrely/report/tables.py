@@ -7,21 +7,22 @@ from datetime import datetime
 from numbers import Real
 from typing import Any
 
-from netrely.plot.names import Names, risk_name, titled
+from netrely.model.names import Names
+from netrely.plot.names import risk_name, titled
 from netrely.plot.seasons import Seasons, seasons
 from netrely.report.designs import chosen_point, is_sweep, purchases, verdicts
-from netrely.report.figures import LOST_IN_ONE, energy_unit, heading, number, parts, power_unit, recorded, units
+from netrely.report.figures import LOST_IN_ONE, cost, energy_unit, heading, number, parts, power_unit, units
 from netrely.results.adequacy import AdequacyResult, OutageResult
 from netrely.results.base import Result, Row
 from netrely.results.credit import CapacityCreditResult
 from netrely.results.design import DesignResult
 from netrely.results.display import cell_text, worth_showing
 from netrely.results.estimate import Estimate
+from netrely.results.labels import named, recorded
 from netrely.results.standard import RISK_OF, Standard, design_figures, findings
 
 MOST_ROWS = 300
 _ROWS_OPEN, _MOST_COLUMNS, _LONGEST_CELL = 15, 30, 400
-_IDS = ("id", "components", "nodes", "edges", "sources", "after", "resource")
 _HEADS = {
     "id": "Name",
     "buy": "To buy",
@@ -84,13 +85,13 @@ def key_figures(result: Result, names: Names) -> list[tuple[str, Cell]]:
     elif isinstance(result, CapacityCreditResult):
         heads |= {f"index_{side}": f"{_head(result.index, heads)} {side} it" for side in ("with", "without")}
     if points := getattr(result, "single_points", None):
-        summary["single_points"] = [names[id] for id in points]
+        summary["single_points"] = points
     for works, fails in {**RISK_OF, "first": "first_risk", "second": "second_risk"}.items():
         if isinstance(risk := summary.get(fails), Estimate) and 0 < risk.value < LOST_IN_ONE:
             summary.pop(works, None)
     if known and type(result).__module__.startswith("netrely."):
         summary = {key: value for key, value in summary.items() if key not in _TECHNICAL and value is not None}
-    return [(_head(key, heads), cell(_named(key, value, names), known.get(key, ""))) for key, value in summary.items()]
+    return [(_head(key, heads), cell(named(key, value, names), known.get(key, ""))) for key, value in summary.items()]
 
 
 def standard_table(result: Result) -> list[Table]:
@@ -100,7 +101,7 @@ def standard_table(result: Result) -> list[Table]:
     standard, title, figures = Standard(**result.compliance.standard), "Against the standard", result.summary()
     if isinstance(result, DesignResult):
         figures = design_figures(result, point := chosen_point(result))
-        title += f", at a budget of {number(point.budget)}" * is_sweep(result)
+        title += f", at a budget of {cost(result, point.budget)}" * is_sweep(result)
     rows, period = [], f"in {number(standard.hours)} h" if standard.hours else "a year"
     for finding in findings(standard, figures):
         over = "in the part that was run" if finding.part else period
@@ -209,7 +210,7 @@ def _of_designs(result: DesignResult, names: Names) -> Iterator[_Rows]:
     rows = [
         {key: getattr(point, key) for key in keys}
         | ({"standard": judged[place]} if judged else {})
-        | {"buy": purchases(point, names) or "nothing"}
+        | {"buy": purchases(result, point, names) or "nothing"}
         for place, point in enumerate(result.points)
     ]
     quantity = titled(risk_name(result)) if result.shows_risk else "Reliability"
@@ -235,14 +236,14 @@ def _of_designs(result: DesignResult, names: Names) -> Iterator[_Rows]:
             for row in every["purchases"]
             if row["budget"] == point.budget
         ]
-        yield _Rows("What to buy" + f" with a budget of {number(point.budget)}" * is_sweep(result), bought)
+        yield _Rows("What to buy" + f" with a budget of {cost(result, point.budget)}" * is_sweep(result), bought)
 
 
 def _table(table: _Rows, known: Mapping[str, str], names: Names) -> Table:
     rows, kept = table.rows, table.rows[:MOST_ROWS]
     keys = list(dict.fromkeys(key for row in kept for key in row))
     heads, known = {**_HEADS, **(table.heads or {})}, {**known, **(table.units or {})}
-    body = [[cell(_named(key, row.get(key), names)) for key in keys[:_MOST_COLUMNS]] for row in kept]
+    body = [[cell(named(key, row.get(key), names)) for key in keys[:_MOST_COLUMNS]] for row in kept]
     columns = []
     for place, key in enumerate(keys[:_MOST_COLUMNS]):
         numeric = any(row[place].numeric for row in body)
@@ -256,9 +257,3 @@ def _table(table: _Rows, known: Mapping[str, str], names: Names) -> Table:
 
 def _head(key: str, heads: Mapping[str, str]) -> str:
     return heads.get(key) or heading(key)
-
-
-def _named(key: str, value: Any, names: Names) -> Any:
-    if key in _IDS and isinstance(value, list | tuple):
-        return [_named(key, each, names) for each in value]
-    return names[value] if key in _IDS and isinstance(value, str) else value

@@ -1,5 +1,6 @@
 """A planner's results: loss of load over a period, and the table of single outages."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -70,7 +71,8 @@ class AdequacyResult(Result):
         return {key: getattr(self, key) for key in keys}
 
     def _shown_tables(self) -> dict[str, list[Row]]:
-        return {"areas": _ranked(self.areas), "sinks": _ranked(self.sinks)}
+        repeats = len(self.areas) == 1 and math.isclose(next(iter(self.areas.values())).eens.value, self.eens.value)
+        return {"areas": [] if repeats else _ranked(self.areas), "sinks": _ranked(self.sinks)}
 
 
 def _ranked(parts: Mapping[str, SinkAdequacy]) -> list[Row]:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from netrely.results.base import Result
 from netrely.results.estimate import Estimate
-from netrely.results.with_units import ResultWithUnits
 
 
-class AvailabilityResult(ResultWithUnits):
+class AvailabilityResult(Result):
     """The long run of a repairable system, in the unit of time of its failure models.
 
     `availability` is the share of time that it works, and `frequency` the number of its failures in a unit of time.
@@ -15,6 +15,7 @@ class AvailabilityResult(ResultWithUnits):
     """
 
     kind: str = "availability"
+    units: dict[str, str]
     availability: Estimate
     unavailability: Estimate
     frequency: Estimate

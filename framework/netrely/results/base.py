@@ -8,8 +8,10 @@ from typing import Any, ClassVar, Self
 
 from pydantic import ConfigDict, Field, ValidationError
 
+from netrely.model.names import Names
 from netrely.results import display
 from netrely.results.estimate import Estimate, Value
+from netrely.results.labels import named, named_rows, names_in, stated_units
 from netrely.results.standard import Compliance, Standard, compliance
 from netrely.support.errors import InputError, suggest
 from netrely.support.files import read_text
@@ -105,13 +107,26 @@ class Result(Value):
             logging.getLogger("netrely").warning(notice)
 
     def __str__(self) -> str:
-        return display.as_text(self.title, display.worth_showing(self.summary()), self._shown_tables(), self.notices)
+        return display.as_text(*self._shown())
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self.title, display.worth_showing(self.summary()), self._shown_tables(), self.notices)
+        return display.as_html(*self._shown())
+
+    def _shown(self) -> tuple[str, Row, display.Tables, tuple[str, ...], dict[str, str]]:
+        """The title, summary, tables, notices and units, with the components by name."""
+        names, summary = names_in(self), display.worth_showing(self._shown_summary())
+        tables = {
+            name: named_rows(rows, Names() if name.startswith("areas") else names)
+            for name, rows in self._shown_tables().items()
+        }
+        summary = {key: named(key, cell, names) for key, cell in summary.items()}
+        return self.title, summary, tables, self.notices, stated_units(self)
+
+    def _shown_summary(self) -> Row:
+        return self.summary()
 
     def _shown_tables(self) -> dict[str, list[Row]]:
         return self.tables()

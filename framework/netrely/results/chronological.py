@@ -5,7 +5,6 @@ from typing import Any
 from netrely.results.adequacy import AdequacyResult, AreaAdequacy, SinkAdequacy
 from netrely.results.base import Row
 from netrely.results.estimate import Estimate, Value
-from netrely.results.with_units import ResultWithUnits
 
 
 class SinkChronology(SinkAdequacy):
@@ -70,7 +69,7 @@ class History(Value):
     outages: tuple[Spell, ...]
 
 
-class ChronologicalResult(AdequacyResult, ResultWithUnits):
+class ChronologicalResult(AdequacyResult):
     """The indices of adequacy from histories in time, and those that only histories can give.
 
     `lolf` is the expected number of events, which are longest runs of steps with a loss, and `duration` their mean

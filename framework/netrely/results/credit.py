@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from netrely.results.base import Row
+from netrely.results.base import Result, Row
 from netrely.results.estimate import Estimate, Value
-from netrely.results.with_units import ResultWithUnits
 
 
 class CreditTrial(Value):
@@ -16,7 +15,7 @@ class CreditTrial(Value):
     index: Estimate
 
 
-class CapacityCreditResult(ResultWithUnits):
+class CapacityCreditResult(Result):
     """What the components in `resource` are worth, by the `index` of the system with them and without.
 
     `elcc` is the constant load that they let the system carry, and `efc` the supply that never fails which could
@@ -25,6 +24,7 @@ class CapacityCreditResult(ResultWithUnits):
     """
 
     kind: str = "capacity-credit"
+    units: dict[str, str]
     elcc: Estimate
     efc: Estimate | None
     nameplate: float

@@ -9,10 +9,12 @@ from pydantic import model_validator
 from netrely.model.components import Component, Edge, Node
 from netrely.model.copies import copy_ids, with_copies
 from netrely.model.failure import IndependentModel
+from netrely.model.names import Names
 from netrely.model.network import Network
 from netrely.model.system import System
 from netrely.results.base import Result, Row
 from netrely.results.estimate import Estimate, Value
+from netrely.results.labels import names_in, recorded
 from netrely.support.errors import InputError
 
 _NEEDS_THE_SYSTEM = (
@@ -64,13 +66,7 @@ class Design(Value):
 
     def purchases(self) -> list[str]:
         """What to buy, in words, the largest additions first."""
-        return [
-            *(f"build {name}" for name in self.built),
-            *(f"{name} +{amount:.6g}" for name, amount in sorted(self.added.items(), key=lambda item: -item[1])),
-            *(f"{name} minimum -{amount:.6g}" for name, amount in self.lowered.items()),
-            *(f"harden {name} x{factor:.6g}" for name, factor in self.hardened.items()),
-            *(f"{name} +{count} cop{'y' if count == 1 else 'ies'}" for name, count in self.copies.items()),
-        ]
+        return in_words(self, Names())
 
     @property
     def _copies(self) -> dict[str, int]:
@@ -176,6 +172,7 @@ class DesignResult(Result):
     risk_unit: str = "probability"
     max_risk: float | None = None
     risk_cost: float | None = None
+    cost_unit: str | None = None
 
     def summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = {"method": self.method, "design_scenarios": self.samples}
@@ -219,6 +216,10 @@ class DesignResult(Result):
             point.validated_risk.value < _SMALL_RISK for point in self.points
         )
 
+    def _shown_summary(self) -> Row:
+        """Any unit of risk but a probability stands beside the figures."""
+        return {key: cell for key, cell in self.summary().items() if key != "risk_unit" or cell == "probability"}
+
     def _shown_tables(self) -> dict[str, list[Row]]:
         value, bound, fresh = (
             ("risk", "risk_bound", "validated_risk") if self.shows_risk else ("reliability", "bound", "validated")
@@ -228,6 +229,9 @@ class DesignResult(Result):
             keys = [key for key in keys if key not in ("budget", bound)]
         if all(p.validated_risk.half_width == 0 and math.isclose(p.risk, p.validated_risk.value) for p in self.points):
             keys = [key for key in keys if key != fresh or self.basis == "scenarios"]
+        names, unit = names_in(self), recorded(self).get("power_unit")
+        for row, point in zip(tables["points"], self.points, strict=True):
+            row["buy"] = in_words(point, names, unit)
         return {
             "points": [{key: row[key] for key in keys} for row in tables["points"]],
             "measured": tables.get("measured", []),
@@ -249,6 +253,18 @@ class Comparison(Result):
     samples: int
     first_risk: Estimate | None = None
     second_risk: Estimate | None = None
+
+
+def in_words(design: Design, names: Names, power_unit: str | None = None) -> list[str]:
+    """A design's purchases, by name and with their unit."""
+    added, unit = sorted(design.added.items(), key=lambda item: -item[1]), f" {power_unit}" if power_unit else ""
+    return [
+        *(f"build {names[id]}" for id in design.built),
+        *(f"{names[id]} +{amount:.6g}{unit}" for id, amount in added),
+        *(f"{names[id]} minimum -{amount:.6g}{unit}" for id, amount in design.lowered.items()),
+        *(f"harden {names[id]} x{factor:.6g}" for id, factor in design.hardened.items()),
+        *(f"{names[id]} +{count} cop{'y' if count == 1 else 'ies'}" for id, count in design.copies.items()),
+    ]
 
 
 def complement(probability: Estimate) -> Estimate:

@@ -9,6 +9,7 @@ from typing import Any
 from netrely.support.errors import listing
 
 Tables = Mapping[str, Sequence[Mapping[str, Any]]]
+Units = Mapping[str, str]
 _ROWS_SHOWN = 30
 _WIDTH = 120
 
@@ -41,7 +42,7 @@ def worth_showing(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {key: cell for key, cell in summary.items() if (key, cell) not in (("samples", 0), ("design_scenarios", 0))}
 
 
-def as_text(title: str, summary: Mapping[str, Any], tables: Tables, notices: Sequence[str]) -> str:
+def as_text(title: str, summary: Mapping[str, Any], tables: Tables, notices: Sequence[str], units: Units) -> str:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -49,12 +50,13 @@ def as_text(title: str, summary: Mapping[str, Any], tables: Tables, notices: Seq
 
     lines = [cell_text(title)] if title else []
     width = max(map(len, summary), default=0)
-    lines += [f"{label(key):<{width}}  {cell_text(cell)}" for key, cell in summary.items()]
+    lines += [f"{label(key):<{width}}  {text}" for key, text in _with_units(summary, units)]
     for name, rows in tables.items():
         if rows:
             table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+            second_line = "\n" * any(key in units for key in rows[0])
             for key in rows[0]:
-                table.add_column(Text(label(key)), overflow="fold")
+                table.add_column(Text(label(key) + second_line + _unit(key, units)), overflow="fold")
             for row in rows[:_ROWS_SHOWN]:
                 table.add_row(*(Text(cell_text(cell)) for cell in row.values()))
             page = io.StringIO()
@@ -65,18 +67,30 @@ def as_text(title: str, summary: Mapping[str, Any], tables: Tables, notices: Seq
     return "\n".join(lines).lstrip("\n")
 
 
-def as_html(title: str, summary: Mapping[str, Any], tables: Tables, notices: Sequence[str]) -> str:
+def as_html(title: str, summary: Mapping[str, Any], tables: Tables, notices: Sequence[str], units: Units) -> str:
     def cells(tag: str, texts: Sequence[str]) -> str:
         return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
 
-    answer = "".join(f"<tr>{cells('th', [label(k)])}{cells('td', [cell_text(v)])}</tr>" for k, v in summary.items())
+    answer = "".join(f"<tr>{cells('th', [label(k)])}{cells('td', [v])}</tr>" for k, v in _with_units(summary, units))
     parts = [f"<table>{cells('caption', [title])}{answer}</table>"]
     for name, rows in tables.items():
         if rows:
-            head = cells("th", [label(key) for key in rows[0]])
+            head = cells("th", [f"{label(key)} {_unit(key, units)}".rstrip() for key in rows[0]])
             body = "".join(f"<tr>{cells('td', [*map(cell_text, row.values())])}</tr>" for row in rows[:_ROWS_SHOWN])
             parts.append(f"<table>{cells('caption', [_caption(name, rows)])}<tr>{head}</tr>{body}</table>")
     return "".join([*parts, f"<ul>{cells('li', notices)}</ul>"])
+
+
+def _with_units(summary: Mapping[str, Any], units: Units) -> list[tuple[str, str]]:
+    """Only a figure takes a unit: a supply may be "unlimited"."""
+    return [
+        (key, cell_text(cell) + (f" {units[key]}" if key in units and not isinstance(cell, str | None) else ""))
+        for key, cell in summary.items()
+    ]
+
+
+def _unit(key: str, units: Units) -> str:
+    return f"({units[key]})" if key in units else ""
 
 
 def _caption(name: str, rows: Sequence[object]) -> str:

@@ -13,7 +13,7 @@ from netrely.support.locks import locked
 from netrely.tables import write_table
 
 _EARLIER = re.compile(r"earlier-([0-9]{1,9})")
-_INCIDENTAL = ("seconds", "notices", "title", "complete")
+_INCIDENTAL = ("seconds", "notices", "title", "complete", "cost_unit")
 """Keys in which a repeat of a run may differ from it."""
 
 

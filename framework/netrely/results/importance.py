@@ -82,6 +82,9 @@ class ImportanceResult(Result):
             "capacity_cuts": [dict(cut) for cut in self.capacity_cuts],
         }
 
+    def _shown_summary(self) -> Row:
+        return self.summary() | {"single_points": self.single_points or "none"}
+
     @property
     def _coverage(self) -> str:
         count = len(self.cut_sets)

@@ -161,9 +161,8 @@ def compliance(standard: Standard, result: Any) -> Compliance:
     elif verdict == "not settled":
         statement = f"{subject} is not settled, since {_doubt(each[place])}."
     elif is_design and len(each) > 1:
-        which = (
-            f"with a budget of {cell_text(result.points[place].budget)}" if verdict == "met" else "by any design found"
-        )
+        budget = f"{cell_text(result.points[place].budget)} {result.cost_unit or ''}".strip()
+        which = f"with a budget of {budget}" if verdict == "met" else "by any design found"
         statement = f"{subject} is {verdict} {which}."
     else:
         statement = f"{subject} is {verdict}."

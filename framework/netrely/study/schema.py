@@ -13,6 +13,7 @@ from netrely.support.errors import InputError
 from netrely.support.options import Count, Fraction, NonNegative, Positive, Seed
 
 Named = str | dict[str, Any]
+Unit = Annotated[str, Field(coerce_numbers_to_str=True)]
 Select = Annotated[dict[str, Any], Field(description="Keys that must all match: type, role, kind, id or an attribute.")]
 Rows = Annotated[str | list[dict[str, Any]], Field(description="A list of tables, or the path of a CSV or xlsx file.")]
 
@@ -103,6 +104,8 @@ class MeasureTable(Open):
 
     name: str = "reliability"
     evaluator: Named = "max-flow"
+    power_unit: Unit | None = None
+    """The unit of demands, supplies and capacities, such as MW, for labels only."""
 
 
 class SolverTable(Open):
@@ -149,6 +152,8 @@ class DesignTable(Closed):
     """In place of budgets: the cost of a unit of risk. The sum of both costs is minimised."""
     objective: Named = "unreliability"
     """What the risk is. One over a profile takes that of [measure], unless it has its own."""
+    cost_unit: Unit | None = None
+    """The unit of costs and budgets, such as kEUR, for labels only."""
     method: Named = "search"
     gap: Fraction | None = None
     """How far above its bound the risk may stop."""

@@ -25,7 +25,7 @@ from netrely.protocols.sampling import Sampling
 from netrely.protocols.space import DesignSpace
 from netrely.registry import registry
 from netrely.results.base import Result
-from netrely.results.design import Design, DesignResult
+from netrely.results.design import Design, DesignResult, in_words
 from netrely.results.reliability import Inspection
 from netrely.solving.solver import Solver
 from netrely.study.reading import OVERRIDES, create, read_study
@@ -67,7 +67,8 @@ class Study:
                 name, options = file.solver.name or DEFAULT_SOLVER, file.solver.options
                 self._solver = create(Solver, name, file.solver, self._folder, options=options)
             with located("[measure]"):
-                self._measure = create(Measure, file.measure.name, file.measure, self._folder)
+                unit = self._power_unit_for(registry().find(Measure, file.measure.name))
+                self._measure = create(Measure, file.measure.name, file.measure, self._folder, **unit)
                 self._evaluator = registry().create(Evaluator, file.measure.evaluator, self._folder)
 
     def __repr__(self) -> str:
@@ -115,9 +116,8 @@ class Study:
                 sampling = FixedScenarios(
                     scenarios=as_designed(sampling.scenarios, self.system, design), seed=self.seed
                 )
-            notices.append(
-                f"This is the network with a design in place: {listing(design.purchases()) or 'nothing bought'}."
-            )
+            bought = listing(in_words(design, self.system.network.names, self._file.measure.power_unit))
+            notices.append(f"This is the network with a design in place: {bought or 'nothing bought'}.")
         subject = " ".join(notices)
         if self._time_limit and not sampling.takes_time_limit:
             notices.append("The time limit has no effect on this sampling method: set `samples` or `tolerance`.")
@@ -161,6 +161,7 @@ class Study:
                     include={"target", "max_risk", "risk_cost", "validation_samples", "validation_evaluator"}
                 ),
                 objective=objective,
+                cost_unit=table.cost_unit,
                 limits=self.limits,
                 method=resolve(
                     DesignMethod, method, gap=table.gap, relative_gap=table.relative_gap, time_limit=table.time_limit
@@ -183,18 +184,22 @@ class Study:
         own = {"name": named} if isinstance(named, str) else named
         cls = registry().find(kind, own["name"]) if isinstance(own.get("name"), str) else kind
         shared = {key: value for key, value in self._file.measure.rest.items() if key in cls.model_fields}
-        if "profile" in own:
-            shared = {key: value for key, value in shared.items() if key == "power_unit"}
+        shared = ({} if "profile" in own else shared) | self._power_unit_for(cls)
         with located("objective" if kind is Objective else "validation_measure"):
             return registry().create(kind, shared | own, self._folder)
+
+    def _power_unit_for(self, cls: type[Any]) -> dict[str, str]:
+        unit = self._file.measure.power_unit
+        return {"power_unit": unit} if unit and "power_unit" in cls.model_fields else {}
 
     def _candidate_notices(self) -> list[str]:
         try:
             candidates = self.nothing_bought.unbuilt
         except InputError:  # a fault in what can be bought is no reason not to measure
             return []
+        named = listing(self.system.network.names.each(candidates), 4)
         notice = (
-            f"The {len(candidates):,} candidates count as built and in service here: {listing(candidates, 4)}. "
+            f"The {len(candidates):,} candidates count as built and in service here: {named}. "
             "For the network without them, measure with --design none; for a saved design, with --design DIR."
         )
         return [notice] if candidates else []
@@ -213,10 +218,12 @@ class Study:
             return self._labelled(result)
 
     def _labelled(self, result: R) -> R:
-        """The result with the study's title, and the hashes of its own files."""
+        """The result with the study's title and unit of power, and the hashes of its own files."""
         named = [self._file.sampling.file, *(rule.table for rule in self._file.failure)]
         paths = [self._path, *(self._folder / name for name in named if name)]
         record = {**result.provenance, "inputs": {**result.provenance.get("inputs", {}), **digests(paths)}}
+        if (unit := self._file.measure.power_unit) and "assumptions" in record:
+            record["assumptions"] = {"power_unit": unit, **record["assumptions"]}
         notices, table = result.notices, self._file.sampling
         if table.file and (table.samples or table.tolerance or table.relative_tolerance):
             notices += ("All of the scenario file is used, so `samples` and `tolerance` have no effect.",)

@@ -48,7 +48,7 @@ class Circuit:
         degree = np.bincount(np.concatenate([arrays.tail, arrays.head]))
         spur = (degree[arrays.tail] == 1) | (degree[arrays.head] == 1)
         free = (reactance == 0) & ~spur
-        names = [edges[number].id for number in np.flatnonzero(free)]
+        names = [network.names[edges[number].id] for number in np.flatnonzero(free)]
         notice = (
             f"With no reactance, these edges carry any flow within their capacity ({len(names):,}): {listing(names)}."
         )

@@ -139,6 +139,7 @@ def _brief_stays(system: System, timed: list[EventProcess], step: float) -> list
     brief = [
         system.event_ids[own.event] for own in timed if (own.process.means[own.events >= 0] < _BRIEF_STAY * step).any()
     ]
+    brief = [system.network.names[id] for id in brief]
     notice = (
         f"The outages of {listing(brief)} last far less than a step of {step:g} h, so most pass unseen and the others "
         "count for a whole step. Check that their times are in hours."
