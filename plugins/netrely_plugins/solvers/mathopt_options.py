@@ -37,6 +37,8 @@ def parameters(engine: str, options: dict[str, Any]) -> Any:
     if engine == "scip":
         chosen.gscip.bool_params["misc/catchctrlc"] = False
         chosen.gscip.real_params["numerics/feastol"] = INTEGRALITY
+        # At that tolerance, it can cut the optimum off where a row's coefficients are far apart.
+        chosen.gscip.bool_params["constraints/linear/dualpresolving"] = False
     elif engine == "highs":
         for name, value in highs_options({}).items():
             getattr(chosen.highs, _HIGHS_MAPS[type(value)])[name] = value

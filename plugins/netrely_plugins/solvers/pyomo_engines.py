@@ -26,7 +26,7 @@ _VERDICTS: dict[str, Verdict] = {
 }
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "gurobi": {"IntFeasTol": INTEGRALITY},
-    "scip": {"numerics/feastol": INTEGRALITY},
+    "scip": {"numerics/feastol": INTEGRALITY, "constraints/linear/dualpresolving": False},
 }
 _UNSOUND = ("cutoff", "solver", "executable", "numerics/infinity")
 _TIME_LIMITS = ("timelimit", "limits/time")
