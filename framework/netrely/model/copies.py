@@ -1,5 +1,6 @@
 """Copies of components, in parallel with their originals."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -16,14 +17,16 @@ def with_copies(network: Network, copies: Mapping[str, int]) -> Network:
     """The network with so many copies of each of these components.
 
     A node's copies have no demand. They share its edges, whose capacities and failures stay as they are: each edge then
-    ends at a terminal, which is joined without limit to the node and to each copy.
+    ends at a terminal, which is joined without limit to the node and to each copy. Where lines with a reactance
+    meet, those joints have the attribute `same_angle`, or power could be steered through the node at will.
     """
     copied = {name: copy_ids(network[name].id, count) for name, count in copies.items() if count > 0}
     if not copied:
         return network
     nodes, edges = list(network.nodes), []
     for node in network.nodes:
-        nodes += [replace(node, id=name, demand=0.0) for name in copied.get(node.id, ())]
+        nodes += [_copy_of(node, name) for name in copied.get(node.id, ())]
+    lines = Counter(end for edge in network.edges if edge.get("reactance") for end in (edge.source, edge.target))
     for edge in network.edges:
         ends = {"source": edge.source, "target": edge.target}
         for side, end in ends.items():
@@ -33,7 +36,8 @@ def with_copies(network: Network, copies: Mapping[str, int]) -> Network:
                     raise InputError(problem, "Copy the edge instead, or put the minimum elsewhere.")
                 ends[side] = terminal = f"{edge.id} ({side} terminal)"
                 nodes.append(Node(terminal, kind="terminal"))
-                edges += [Edge(terminal, name, kind="terminal") for name in (end, *copied[end])]
+                joint = {"same_angle": True} if lines[end] > 1 else {}
+                edges += [Edge(terminal, name, kind="terminal", attributes=joint) for name in (end, *copied[end])]
         moved = (
             edge
             if not copied.keys() & {edge.source, edge.target}
@@ -41,3 +45,9 @@ def with_copies(network: Network, copies: Mapping[str, int]) -> Network:
         )
         edges += [moved, *(replace(moved, id=name) for name in copied.get(edge.id, ()))]
     return replace(network, nodes=tuple(nodes), edges=tuple(edges))
+
+
+def _copy_of(node: Node, name: str) -> Node:
+    """A sink's column of a profile scales its demand alone, so the copy's supply must not follow it."""
+    attributes = {key: value for key, value in node.attributes.items() if key != "profile" or not node.demand}
+    return replace(node, id=name, demand=0.0, attributes=attributes)

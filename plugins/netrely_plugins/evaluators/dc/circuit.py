@@ -31,6 +31,8 @@ class Circuit:
     """The least and the most flow that each edge's `min_angle` and `max_angle` allow."""
     free: Bools
     """The edges with no reactance, whose flow can be set at will."""
+    joints: Bools
+    """The edges with no reactance that hold their ends at the `same_angle`, as within a copied bus."""
     notices: tuple[str, ...]
 
     @classmethod
@@ -47,13 +49,20 @@ class Circuit:
         # Nothing but the demand or supply at its far end decides the flow along a spur.
         degree = np.bincount(np.concatenate([arrays.tail, arrays.head]))
         spur = (degree[arrays.tail] == 1) | (degree[arrays.head] == 1)
-        free = (reactance == 0) & ~spur
+        joints = (reactance == 0) & [edge.get("same_angle") is True for edge in edges]
+        free = (reactance == 0) & ~spur & ~joints
         names = [network.names[edges[number].id] for number in np.flatnonzero(free)]
         notice = (
             f"With no reactance, these edges carry any flow within their capacity ({len(names):,}): {listing(names)}."
         )
         bounds = _angle_bounds(edges, reactance, shift) / unit
-        return cls(arrays, unit, reactance / typical, shift / typical / unit, bounds, free, (notice,) if names else ())
+        notices = (notice,) if names else ()
+        return cls(arrays, unit, reactance / typical, shift / typical / unit, bounds, free, joints, notices)
+
+    @cached_property
+    def has_law(self) -> Bools:
+        """The edges under the voltage law."""
+        return (self.reactance != 0) | self.joints
 
     @cached_property
     def has_shifts(self) -> bool:

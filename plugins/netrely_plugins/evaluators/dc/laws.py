@@ -37,7 +37,7 @@ class VoltageLaw(FlowLaws):
 
     def constrain(self, program: ProgramBuilder, flows: FlowColumns) -> None:
         circuit, arrays = self._circuit, self._circuit.arrays
-        lines, scale = np.flatnonzero((circuit.reactance != 0) & (flows.flow >= 0)), circuit.unit / flows.unit
+        lines, scale = np.flatnonzero(circuit.has_law & (flows.flow >= 0)), circuit.unit / flows.unit
         buses, ends = np.unique([arrays.tail[lines], arrays.head[lines]], return_inverse=True)
         ends, reactance, shift = ends.reshape(2, -1), circuit.reactance[lines], circuit.shift[lines] * scale
         edges, switches = (part[np.isin(flows.switches[0], lines)] for part in flows.switches)

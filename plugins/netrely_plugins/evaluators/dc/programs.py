@@ -68,11 +68,11 @@ class PowerFlowProgram:
 
     def _add_voltage_law(self, builder: ProgramBuilder) -> None:
         circuit, arrays = self.setting.circuit, self.setting.circuit.arrays
-        self._lines = lines = np.flatnonzero(circuit.reactance)
+        self._lines = lines = np.flatnonzero(circuit.has_law)
         buses, ends = np.unique([arrays.tail[lines], arrays.head[lines]], return_inverse=True)
         angle = builder.variables(len(buses), lower=-np.inf)
         # This scale shares a very small or large reactance between the coefficients of flow and angle.
-        scale = 1 / np.sqrt(abs(circuit.reactance[lines]))
+        scale = 1 / np.sqrt(abs(circuit.reactance[lines]) + circuit.joints[lines])
         self._shift = circuit.shift[lines] * scale
         self._laws = builder.rows(len(lines), lower=self._shift, upper=self._shift)
         builder.terms(self._laws, angle[ends.reshape(2, -1)], [scale, -scale])

@@ -27,6 +27,8 @@ class Screen:
     ) -> Bools:
         """True where each node can be given just `served`. False proves nothing. Common causes must be expanded."""
         circuit, found = self._circuit, np.zeros(len(scenarios), dtype=bool)
+        if circuit.joints.any():  # no susceptance stands for them
+            return found
         served, supply = (np.ascontiguousarray(np.atleast_2d(amounts) / circuit.unit) for amounts in (served, supply))
         least, flows = (
             circuit.arrays.min_supply * minimums / circuit.unit,
