@@ -1,11 +1,14 @@
 """Printed results, pictures and pages give the study's units and the components' names."""
 
+import re
+
 import pytest
 
 import netrely
 from netrely import Edge, Network, Node, plot
 from netrely_plugins.failures import Repairable
 from netrely_plugins.measures import Chronological
+from oracles import EXAMPLES
 
 STUDY = """
 [network]
@@ -98,6 +101,24 @@ def test_a_design_has_the_cost_unit_in_print_in_its_picture_and_on_its_page(stud
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "With a budget of 4 kEUR" in page
     assert "cost units" not in page
+
+
+def test_the_time_unit_reaches_lifetimes_and_the_horizon(tmp_path):
+    path = EXAMPLES / "pump_wear.toml"
+    life = netrely.Study(path, measure="lifetime", sampling="monte-carlo", samples=200).measure()
+    assert re.search(r"mttf [\d.]+ \(.*?\) years b10", words(life))
+    assert plot.lifetime(life).axes[0].get_xlabel() == "Time (years)"
+    netrely.write_report(netrely.Study(path).measure(), tmp_path / "page.html")
+    assert "After 5 years, the system works" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_the_page_of_a_target_credits_the_design_and_gives_no_bound_on_its_risk(study, tmp_path):
+    result = study(capacity=4, max_risk=0.6).design().with_standard(reliability=0.9)
+    netrely.write_report(result, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "at least 0.9 is met by this design." in page
+    assert "Lower bound on the cost" in page
+    assert "Proven bound" not in page
 
 
 def test_a_cost_unit_is_text(study):

@@ -29,9 +29,8 @@ def assumptions(system: System, plugins: Mapping[str, Plugin]) -> dict[str, Any]
         given = isinstance(sampling, FixedScenarios)
         record["scenarios"] = "given" if given else "listed" if sampling.gives_bounds else "sampled"
     asked = plugins.get("measure") or plugins.get("objective")
-    record |= {
-        key: value for key in ("power_unit", "level") if isinstance(value := getattr(asked, key, None), str | float)
-    }
+    labels = ("power_unit", "time_unit", "level")
+    record |= {key: value for key in labels if isinstance(value := getattr(asked, key, None), str | float)}
     return record | _load(system, asked)
 
 

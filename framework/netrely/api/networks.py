@@ -83,6 +83,7 @@ def inspect(
             len(system.failures) + len(system.common_causes),
             provenance(system, None),
         )
+        record["evaluator"] = type(judge).__name__.removesuffix("Judge")
         notices += [*([] if works else [_why_not(judge, cuts)]), *judge.notices, *system_notices(system)]
     else:
         notices.append("The network has no sink, so it cannot be measured. Give a node a demand.")

@@ -60,6 +60,7 @@ def inspect(
             network = networks.read_network(path, format)
             with located(path):
                 result = networks.inspect(network, evaluator=evaluator, solver=solver)
+            result = result.model_copy(update={"title": path.absolute().name})
     destination.deliver(result, network)
 
 

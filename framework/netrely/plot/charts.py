@@ -10,11 +10,12 @@ from matplotlib.ticker import StrMethodFormatter
 
 from netrely.model.names import Names
 from netrely.plot.canvas import BLUE, INK, LITERAL, MUTED, add_legend, axes, dress, expect, short
+from netrely.plot.names import titled
 from netrely.plot.scales import SMALL_RISK, scale_for_risks
 from netrely.results.design import complement
 from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
-from netrely.results.labels import names_in
+from netrely.results.labels import names_in, times
 from netrely.results.lifetime import LifetimeResult
 from netrely.results.reliability import ReliabilityResult
 from netrely.support.errors import InputError, suggest
@@ -33,15 +34,15 @@ _LONGEST_RANGE = 3
 def lifetime(result: LifetimeResult, *, ax: Axes | None = None) -> Figure:
     """The reliability R(t) with its 95% band, and the B10 life and mean time to failure where they are in range."""
     expect(result, LifetimeResult, 'Give what the measure "lifetime" returned.')
-    ax, times = axes(ax), [point.time for point in result.curve]
-    entries, quantity = _draw_reliabilities(ax, times, [point.reliability for point in result.curve], "R(t)")
+    ax, ages = axes(ax), [point.time for point in result.curve]
+    entries, quantity = _draw_reliabilities(ax, ages, [point.reliability for point in result.curve], "R(t)")
     for name, time, style in (("B10 life", result.b10.value, ":"), ("Mean time to failure", result.mttf.value, "--")):
-        if times and min(times) <= time <= max(times):
+        if ages and min(ages) <= time <= max(ages):
             entries.append((ax.axvline(time, color=MUTED, linewidth=1, linestyle=style), f"{name}: {time:,.4g}"))
     add_legend(ax, entries, loc="best")
     ax.margins(x=0)
     ax.ticklabel_format(axis="x", useOffset=False)
-    return dress(ax, "Time (in the failure models' unit)", quantity)
+    return dress(ax, titled("time", times(result) or "in the failure models' unit"), quantity)
 
 
 def convergence(result: ReliabilityResult, *, ax: Axes | None = None) -> Figure:

@@ -16,7 +16,7 @@ from netrely.plot.highlights import Highlight, Shown, highlights
 from netrely.plot.labels import Label, add_labels
 from netrely.plot.sketch import SMALL, Sketch
 
-_ROLES = {"Relay": ("o", "white"), "Sink": ("v", INK), "Source": ("s", GREEN), "Source and sink": ("D", GREEN)}
+_ROLES = {"Junction": ("o", "white"), "Sink": ("v", INK), "Source": ("s", GREEN), "Source and sink": ("D", GREEN)}
 _CROWDED = 3_000
 """Above this many nodes, only the sources have a symbol."""
 _NOTES_WHEN_LARGE = 12
@@ -128,20 +128,20 @@ class _Pen:
         sources, sinks = sketch.roles(absent)
         for node in (node for node in sketch.nodes if node.id not in absent):
             source, sink = node.id in sources, node.id in sinks
-            role = "Source and sink" if source and sink else "Source" if source else "Sink" if sink else "Relay"
+            role = "Source and sink" if source and sink else "Source" if source else "Sink" if sink else "Junction"
             if source or len(sketch.nodes) <= _CROWDED:
                 groups[role if self.small or not source else "Source"].append(node.id)
         legend: list[tuple[Artist, str]] = []
         for role, names in groups.items():
             marker, fill = _ROLES[role]
-            outline = INK if self.small else MUTED if role == "Relay" else "none"
+            outline = INK if self.small else MUTED if role == "Junction" else "none"
             fill = MUTED if fill == INK and not self.small else fill
             look: dict[str, Any] = {"marker": marker, "linestyle": "", "mfc": fill}
-            size = self.size * (0.7 if role == "Relay" and not self.small else 0.9 if marker in "sD" else 1)
+            size = self.size * (0.7 if role == "Junction" and not self.small else 0.9 if marker in "sD" else 1)
             places = [sketch.place(name) for name in names]
             self._plot(places, markersize=size, mec=outline, mew=min(size / 8, 1), zorder=6, **look)
             if names:
-                words = f"Bus with a {role.lower()}" if sketch.hosts and role != "Relay" else role
+                words = role if not sketch.hosts else "Bus" if role == "Junction" else f"Bus with a {role.lower()}"
                 legend.append((Line2D([], [], markersize=7, mec=outline, **look), words))
         return legend
 

@@ -9,6 +9,7 @@ from netrely.report.figures import (
     BOUNDS,
     count,
     energy_unit,
+    horizon,
     interval_name,
     near_one,
     number,
@@ -24,7 +25,7 @@ from netrely.results.design import Comparison, DesignResult
 from netrely.results.display import cell_text, label
 from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
-from netrely.results.labels import recorded
+from netrely.results.labels import recorded, stated_units, times
 from netrely.results.lifetime import LifetimeResult
 from netrely.results.reliability import Inspection, ReliabilityResult, with_named_parts
 from netrely.support.errors import listing
@@ -90,7 +91,8 @@ def _reliability(result: ReliabilityResult) -> list[str]:
     works = f"works with probability {near_one(result.reliability, result.unreliability, ranges)}."
     fails = f"fails with probability {stated(result.unreliability, ranges)}."
     first, second = (fails, works) if 0 < result.unreliability.value < SMALL_RISK else (works, fails)
-    return [f"The system {first}", f"It {second}"]
+    subject = f"After {horizon(result)}, the system" if horizon(result) and times(result) else "The system"
+    return [f"{subject} {first}", f"It {second}"]
 
 
 def _importance(result: ImportanceResult, names: Names) -> list[str]:
@@ -114,11 +116,13 @@ def _importance(result: ImportanceResult, names: Names) -> list[str]:
 
 
 def _lifetime(result: LifetimeResult) -> list[str]:
-    tenth = f"One system in ten has failed by the time {stated(result.b10)}."
+    unit = times(result)
+    tenth = f"One system in ten has failed {'within' if unit else 'by the time'} {stated(result.b10, unit=unit)}."
     return [
-        f"The mean time to failure is {stated(result.mttf)}.",
+        f"The mean time to failure is {stated(result.mttf, unit=unit)}.",
         tenth if math.isfinite(result.b10.value) else "Fewer than one system in ten was seen ever to fail.",
-        f"Times are in the failure models' unit, from {count(result.samples, 'sample')}.",
+        *["Times are in the failure models' unit."] * (not unit),
+        f"The figures are estimated from {count(result.samples, 'sample')}, with no repair.",
     ]
 
 
@@ -202,7 +206,9 @@ def _inspection(result: Inspection, names: Names) -> list[str]:
     if not result.demand:
         return ["The network has no demand, so there is nothing to measure."]
     verdict = "works" if result.works else "does not work"
-    served = f"it can serve {number(result.max_served)} of a demand of {number(result.demand)}"
+    demand = f"{number(result.demand)} {stated_units(result).get('demand', '')}".strip()
+    share = "all" if result.max_served == result.demand else number(result.max_served)
+    served = f"it can serve {share} of a demand of {demand}"
     sentences = [f"With nothing failed, the network {verdict}: {served}."]
     return [*sentences, *(f"T{str(with_named_parts(cut, names))[1:]}." for cut in result.cuts[:1])]
 

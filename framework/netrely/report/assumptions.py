@@ -5,10 +5,10 @@ from typing import Any
 
 from netrely.model.names import Names
 from netrely.report.answers import basis
-from netrely.report.figures import count, number
+from netrely.report.figures import count, horizon, number
 from netrely.results.base import Result
 from netrely.results.design import DesignResult
-from netrely.results.labels import recorded
+from netrely.results.labels import recorded, times
 from netrely.support.errors import listing
 
 _FLOWS = {
@@ -27,18 +27,24 @@ def assumptions(result: Result, names: Names) -> dict[str, str]:
     if not (record := recorded(result)):
         return {}
     runs = result.kind != "inspect"
-    horizon = result.provenance.get("horizon") if result.kind in _AT_A_MOMENT else None
     told = {
         "Network": record.get("network", ""),
         "Flow model": _flow(result, record),
         "Load": _load(record),
         "Logic": _logic(result, record, names),
         "Basis": _basis(result, record) if runs and result.kind != "n-1" else "",
-        "Horizon": f"Failures are those by the time {number(horizon)}, in the failure models' unit." if horizon else "",
+        "Horizon": _horizon(result) if result.kind in _AT_A_MOMENT else "",
         **(_failures(record) if result.kind != "n-1" or any(n for n, _ in record["can_fail"].values()) else {}),
         "Units": _units(result, record),
     }
     return {heading: words for heading, words in told.items() if words}
+
+
+def _horizon(result: Result) -> str:
+    if not (time := horizon(result)):
+        return ""
+    when = f"within {time}" if times(result) else f"by the time {time}, in the failure models' unit"
+    return f"Failures are those {when}."
 
 
 def _flow(result: Result, record: Mapping[str, Any]) -> str:

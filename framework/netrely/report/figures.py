@@ -8,7 +8,7 @@ from netrely.results.base import Result
 from netrely.results.design import DesignResult
 from netrely.results.display import cell_text, label
 from netrely.results.estimate import Estimate
-from netrely.results.labels import COSTS, POWERS, is_built_in, recorded, stated_units
+from netrely.results.labels import COSTS, POWERS, is_built_in, recorded, stated_units, times
 
 INTERVAL, BOUNDS = "95% interval", "proven bounds"
 LOST_IN_ONE = 1e-12
@@ -51,6 +51,14 @@ def cost_unit(result: Result) -> str:
 def cost(result: Result, amount: float) -> str:
     """A cost within a sentence, with its unit if the study states one."""
     return f"{number(amount)} {stated_units(result).get('cost', '')}".strip()
+
+
+def horizon(result: Result) -> str:
+    """The time at which the system was judged, with its unit if the study states one. Empty if there is none."""
+    if not (time := result.provenance.get("horizon")):
+        return ""
+    unit = times(result).removesuffix("s" * (time == 1 and len(times(result)) > 2))
+    return f"{number(time)} {unit}".strip()
 
 
 def units(result: Result) -> dict[str, str]:

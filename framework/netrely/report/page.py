@@ -37,13 +37,14 @@ def render(result: Result, network: Network | None) -> str:
     if network is not None and len(network.components) > MOST_COMPONENTS:
         notices.append(f"The network is not drawn, since it has more than {MOST_COMPONENTS:,} components.")
     summary = key_figures(result, names)
+    sentences = [cell_text(sentence) for sentence in answer(result, names)]
     return template.render(
         kind=kind,
         title=cell_text(result.title) or kind,
-        answer=[cell_text(sentence) for sentence in answer(result, names)],
+        answer=sentences,
         verdict=compliance.verdict.replace(" ", "-") if compliance else "",
         summary=summary,
-        terms=" ".join(terms(" ".join(name for name, _ in summary))),
+        terms=" ".join(terms(" ".join([sentences[0], *(name for name, _ in summary)]))),
         standard=standard_table(result),
         ranges=interval_name(result),
         illustrations=illustrations(result, network),

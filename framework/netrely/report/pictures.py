@@ -138,7 +138,8 @@ def _diagrams(result: Result, network: Network) -> _Drawn:
         remark += f"Colour shows the expected energy not served, in {energy_unit(result)}. "
     if shown and not isinstance(result, Inspection | CapacityCreditResult) and len(sketch.nodes) > SMALL:
         remark += "Only the weightiest components are named. "
-    yield "The network", f"{remark}Components by kind: {counts}.", draw(sketch, shown)
+    remark += f"Components by kind: {counts}." * (not isinstance(result, Inspection))  # that has a table of them
+    yield "The network", remark.strip(), draw(sketch, shown)
 
 
 def _telling(result: DesignResult) -> list[DesignPoint]:

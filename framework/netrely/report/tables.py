@@ -19,6 +19,8 @@ from netrely.results.design import DesignResult
 from netrely.results.display import cell_text, worth_showing
 from netrely.results.estimate import Estimate
 from netrely.results.labels import named, recorded
+from netrely.results.lifetime import LifetimeResult
+from netrely.results.reliability import Inspection, ReliabilityResult
 from netrely.results.standard import RISK_OF, Standard, design_figures, findings
 
 MOST_ROWS = 300
@@ -84,6 +86,14 @@ def key_figures(result: Result, names: Names) -> list[tuple[str, Cell]]:
         heads |= {"energy": "Energy demanded", "hours": "Period", "duration": "Mean duration"}
     elif isinstance(result, CapacityCreditResult):
         heads |= {f"index_{side}": f"{_head(result.index, heads)} {side} it" for side in ("with", "without")}
+    elif isinstance(result, Inspection):
+        heads |= {
+            "max_served": "Can be served",
+            "works_intact": "Works with nothing failed",
+            "can_fail": "Parts that can fail",
+        }
+    elif isinstance(result, ReliabilityResult):
+        heads |= {"unreliability": "Probability of failure", "shortfall": "Mean demand not served"}
     if points := getattr(result, "single_points", None):
         summary["single_points"] = points
     for works, fails in {**RISK_OF, "first": "first_risk", "second": "second_risk"}.items():
@@ -158,6 +168,8 @@ def _chosen(result: Result, names: Names) -> Iterator[_Rows]:
             yield from _of_adequacy(result)
         case CapacityCreditResult():  # its trials are the search's working
             return
+        case LifetimeResult():
+            yield _Rows("Reliability at each time", result.tables()["curve"])
         case OutageResult():
             rows = result.tables()["outages"]
             losing = [row for row in rows if row["shortfall"] or not row["works"]]
@@ -205,7 +217,8 @@ def _of_designs(result: DesignResult, names: Names) -> Iterator[_Rows]:
     sampled, judged = result.basis == "scenarios", verdicts(result)
     other_model = recorded(result).get("validation") not in (None, result.provenance.get("evaluator"))
     keys = [*["budget"] * is_sweep(result), "cost", fresh, *[own] * (sampled or other_model), bound, "status"]
-    if all(getattr(point, bound) is None for point in result.points):
+    # For any goal but a budget, the bound that counts is on the cost.
+    if not is_sweep(result) or all(getattr(point, bound) is None for point in result.points):
         keys.remove(bound)
     rows = [
         {key: getattr(point, key) for key in keys}

@@ -33,12 +33,20 @@ def is_built_in(result: "Result") -> bool:
     return type(result).__module__.partition(".")[0] == "netrely" and type(result).__name__ != "Result"
 
 
+def times(result: "Result") -> str:
+    """The unit of time in the plural, if the study states one."""
+    unit = cell_text(recorded(result).get("time_unit") or "")
+    return unit + "s" * (len(unit) > 2 and not unit.endswith("s"))  # a symbol, such as h, has no plural
+
+
 def stated_units(result: "Result") -> dict[str, str]:
     """The units that the result or its study states, by key of the summary and the tables."""
     known: dict[str, str] = {}
     if is_built_in(result):
         if power := recorded(result).get("power_unit"):
             known |= dict.fromkeys(POWERS, power) | {"energy": f"{power}h"}
+        if time := times(result):
+            known |= dict.fromkeys(("mttf", "b10", "time"), time)
         if cost := getattr(result, "cost_unit", None):
             known |= dict.fromkeys(COSTS, cost)
         if (risk := getattr(result, "risk_unit", "probability")) != "probability":

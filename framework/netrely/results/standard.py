@@ -165,7 +165,7 @@ def compliance(standard: Standard, result: Any) -> Compliance:
         which = f"with a budget of {budget}" if verdict == "met" else "by any design found"
         statement = f"{subject} is {verdict} {which}."
     else:
-        statement = f"{subject} is {verdict}."
+        statement = f"{subject} is {verdict}{' by this design' * is_design}."
     return Compliance(standard=standard.model_dump(exclude_none=True), verdict=verdict, statement=statement)
 
 

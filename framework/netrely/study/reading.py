@@ -54,7 +54,7 @@ _DISPLACES = {
 _KEEPS = {
     "sampling": ("samples", "seed", "tolerance", "relative_tolerance"),
     "scenarios": ("seed",),
-    "measure": ("evaluator", "power_unit"),
+    "measure": ("evaluator", "power_unit", "time_unit"),
     "solver": (),
 }
 

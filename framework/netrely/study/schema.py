@@ -106,6 +106,8 @@ class MeasureTable(Open):
     evaluator: Named = "max-flow"
     power_unit: Unit | None = None
     """The unit of demands, supplies and capacities, such as MW, for labels only."""
+    time_unit: Unit | None = None
+    """The unit of the horizon and the failure models' times, such as year, for labels only."""
 
 
 class SolverTable(Open):

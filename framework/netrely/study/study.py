@@ -67,8 +67,8 @@ class Study:
                 name, options = file.solver.name or DEFAULT_SOLVER, file.solver.options
                 self._solver = create(Solver, name, file.solver, self._folder, options=options)
             with located("[measure]"):
-                unit = self._power_unit_for(registry().find(Measure, file.measure.name))
-                self._measure = create(Measure, file.measure.name, file.measure, self._folder, **unit)
+                units = self._units_for(registry().find(Measure, file.measure.name))
+                self._measure = create(Measure, file.measure.name, file.measure, self._folder, **units)
                 self._evaluator = registry().create(Evaluator, file.measure.evaluator, self._folder)
 
     def __repr__(self) -> str:
@@ -184,13 +184,16 @@ class Study:
         own = {"name": named} if isinstance(named, str) else named
         cls = registry().find(kind, own["name"]) if isinstance(own.get("name"), str) else kind
         shared = {key: value for key, value in self._file.measure.rest.items() if key in cls.model_fields}
-        shared = ({} if "profile" in own else shared) | self._power_unit_for(cls)
+        shared = ({} if "profile" in own else shared) | self._units_for(cls)
         with located("objective" if kind is Objective else "validation_measure"):
             return registry().create(kind, shared | own, self._folder)
 
-    def _power_unit_for(self, cls: type[Any]) -> dict[str, str]:
-        unit = self._file.measure.power_unit
-        return {"power_unit": unit} if unit and "power_unit" in cls.model_fields else {}
+    @property
+    def _units(self) -> dict[str, str]:
+        return self._file.measure.model_dump(include={"power_unit", "time_unit"}, exclude_none=True)
+
+    def _units_for(self, cls: type[Any]) -> dict[str, str]:
+        return {key: unit for key, unit in self._units.items() if key in cls.model_fields}
 
     def _candidate_notices(self) -> list[str]:
         try:
@@ -218,12 +221,12 @@ class Study:
             return self._labelled(result)
 
     def _labelled(self, result: R) -> R:
-        """The result with the study's title and unit of power, and the hashes of its own files."""
+        """The result with the study's title and units, and the hashes of its own files."""
         named = [self._file.sampling.file, *(rule.table for rule in self._file.failure)]
         paths = [self._path, *(self._folder / name for name in named if name)]
         record = {**result.provenance, "inputs": {**result.provenance.get("inputs", {}), **digests(paths)}}
-        if (unit := self._file.measure.power_unit) and "assumptions" in record:
-            record["assumptions"] = {"power_unit": unit, **record["assumptions"]}
+        if "assumptions" in record:
+            record["assumptions"] = self._units | record["assumptions"]
         notices, table = result.notices, self._file.sampling
         if table.file and (table.samples or table.tolerance or table.relative_tolerance):
             notices += ("All of the scenario file is used, so `samples` and `tolerance` have no effect.",)

@@ -48,6 +48,10 @@ class Lifetime(Measure[LifetimeResult]):
     By default the times are round numbers that span nearly all lifetimes, and the horizon. A relative tolerance applies
     to `mttf`, to `b10` and to the unreliability at the horizon.
 
+    Args:
+        times: Where to give R(t).
+        time_unit: The unit of the models' times, such as `year`, for labels only.
+
     >>> import netrely
     >>> from netrely_plugins.blocks import block, parallel
     >>> from netrely_plugins.failures import Exponential
@@ -57,6 +61,7 @@ class Lifetime(Measure[LifetimeResult]):
     """
 
     times: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=10_000)] | None = None
+    time_unit: str | None = None
 
     def compute(self, run: Run) -> LifetimeResult:
         if not run.sampling.plain:
