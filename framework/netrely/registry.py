@@ -188,6 +188,17 @@ def register_plugin(plugin: object, name: str = "script") -> None:
     Args:
         plugin: The module or the object.
         name: What stands for its distribution, as in `script/storm`. A provider registered again is replaced.
+
+    >>> import netrely
+    >>> from netrely.plugin import Provider, hookimpl
+    >>> from netrely_plugins.measures import SingleOutages
+    >>> class Hooks:
+    ...     @hookimpl
+    ...     def netrely_measures(self):
+    ...         return [Provider("contingencies", SingleOutages)]
+    >>> register_plugin(Hooks())
+    >>> netrely.Study("examples/pump.toml", measure="contingencies").measure().secure
+    False
     """
     registry().register(plugin, name)
 

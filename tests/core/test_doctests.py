@@ -11,6 +11,7 @@ import pytest
 
 import netrely.plugin
 import netrely_plugins
+from netrely.registry import registry
 from oracles import EXAMPLES, ROOT
 
 
@@ -26,6 +27,7 @@ def modules_with_examples():
 def test_examples_in_docstrings(name, tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry(), "entries", list(registry().entries))  # an example may register a plugin
     results = doctest.testmod(importlib.import_module(name), verbose=False)
     assert results.attempted
     assert not results.failed

@@ -79,7 +79,11 @@ def log_ratios(scenarios: Scenarios, chances: Floats, tilts: Floats) -> Floats:
 
 
 def set_probabilities(sets: Scenarios, chances: Floats) -> Floats:
-    """For each set, the probability that all its events happen."""
+    """For each set, the probability that all its events happen.
+
+    >>> set_probabilities(Scenarios.from_lists([[0], [0, 1]]), np.array([0.5, 0.25])).round(9).tolist()
+    [0.5, 0.125]
+    """
     return np.exp(np.bincount(sets.owners, np.log(chances[sets.events]), len(sets)))
 
 

@@ -16,6 +16,12 @@ def ratio(tally: Tally, names: tuple[str, str, str], column: int | None = None) 
         tally: It holds x, y and x + y, from whose squares their covariance follows.
         names: The names of those three.
         column: Their column, if they have several.
+
+    >>> import numpy as np
+    >>> hours, events = np.array([0.0, 6, 3, 11]), np.array([0.0, 2, 1, 2])
+    >>> years = Tally.of_arrays(hours=hours, events=events, both=hours + events)
+    >>> ratio(years, ("hours", "events", "both")).value
+    4.0
     """
     from scipy.special import stdtrit
 

@@ -33,7 +33,14 @@ class MonteCarlo(Sampling):
 
 
 class FixedScenarios(Sampling):
-    """Scenarios that are given rather than drawn."""
+    """Scenarios that are given rather than drawn.
+
+    >>> import netrely
+    >>> system = netrely.Study("examples/pump.toml").system
+    >>> cases = Scenarios.from_lists([[], [system.event_number("pump-a")], [system.event_number("mixer")]])
+    >>> round(netrely.measure(system, sampling=FixedScenarios(scenarios=cases)).reliability.value, 3)
+    0.667
+    """
 
     scenarios: Scenarios
 

@@ -23,7 +23,12 @@ _CELLS = 2**18
 
 
 def sink_priorities(network: Network) -> Floats:
-    """The `priority` of each sink of `Arrays.sinks`; 0 where it has none."""
+    """The `priority` of each sink of `Arrays.sinks`; 0 where it has none.
+
+    >>> from netrely import Node
+    >>> sink_priorities(Network([Node("clinic", demand=1).with_values(priority=2), Node("mill", demand=5)])).tolist()
+    [2.0, 0.0]
+    """
     priorities = []
     for name in network.arrays.sinks.ids:
         given = network[name].get("priority")

@@ -62,6 +62,13 @@ class Transport:
 
     `causes` lists the members of each event past the components' own failures, and `shares` what it leaves them.
     With the `system`, scenarios that were made for another one are matched by their ids.
+
+    >>> from netrely import Edge, Network, Node, System
+    >>> network = Network([Node("well", supply=9), Node("town", demand=6)], [Edge("well", "town", capacity=4)])
+    >>> system = System(network)
+    >>> intact_and_cut = Scenarios.from_lists([[], [system.event_number("well-town")]])
+    >>> Transport.of(system).shortfall(intact_and_cut).tolist()
+    [2.0, 6.0]
     """
 
     def __init__(

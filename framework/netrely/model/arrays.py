@@ -19,7 +19,13 @@ SERVED_TOLERANCE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Sinks:
-    """The sinks of a network in the order of their ids, with their node numbers and demands."""
+    """The sinks of a network in the order of their ids, with their node numbers and demands.
+
+    >>> from netrely import Network, Node
+    >>> sinks = Network([Node("town", demand=6), Node("well", supply=9), Node("farm", demand=1)]).arrays.sinks
+    >>> sinks.ids, sinks.demand[sinks.positions(["town"])].tolist()
+    (('farm', 'town'), [6.0])
+    """
 
     ids: tuple[str, ...]
     nodes: Ints
@@ -46,6 +52,12 @@ class Arrays:
 
     Component number `i` is node `i`, and component number `node_count + j` is edge `j`. A directed edge has a
     `reverse_capacity` of zero.
+
+    >>> from netrely import Edge, Network, Node
+    >>> network = Network([Node("well", supply=9), Node("town", demand=6)], [Edge("well", "town", capacity=4)])
+    >>> arrays = network.arrays
+    >>> arrays.ids, arrays.demand.tolist(), arrays.tail.tolist()
+    (('town', 'well', 'well-town'), [6.0, 0.0], [1])
     """
 
     ids: tuple[str, ...]

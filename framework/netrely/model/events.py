@@ -142,7 +142,11 @@ def shares_left(scenarios: Scenarios, members: Scenarios, share: Floats, compone
 
 
 def derated(amounts: Floats, shares: Floats) -> Floats:
-    """Capacities or supplies at these shares. An unlimited one stays unlimited at any share above 0."""
+    """Capacities or supplies at these shares. An unlimited one stays unlimited at any share above 0.
+
+    >>> derated(np.array([80, np.inf, np.inf]), np.array([0.5, 0.5, 0])).tolist()
+    [40.0, inf, 0.0]
+    """
     return np.where(shares > 0, amounts, 0) * shares
 
 

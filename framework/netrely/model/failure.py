@@ -23,7 +23,17 @@ class FailureModel(Plugin):
 
 
 class IndependentModel(FailureModel):
-    """Each component with this model fails on its own."""
+    """Each component with this model fails on its own.
+
+    >>> class PerDemand(IndependentModel):
+    ...     each: float
+    ...     demands: int
+    ...
+    ...     def probability(self, horizon):
+    ...         return 1 - (1 - self.each) ** self.demands
+    >>> PerDemand(each=0.5, demands=2).hardened(0.5).probability(None)
+    0.375
+    """
 
     @abstractmethod
     def probability(self, horizon: float | None) -> float:
@@ -38,6 +48,17 @@ class LifetimeModel(IndependentModel):
     """A component is down once its lifetime has passed.
 
     Implement `failed_by` and `lifetime`. The `lifetime` measure takes such a model, as does `repairable`.
+
+    >>> class Uniform(LifetimeModel):
+    ...     longest: float
+    ...
+    ...     def failed_by(self, times):
+    ...         return np.minimum(times / self.longest, 1)
+    ...
+    ...     def lifetime(self, quantiles):
+    ...         return quantiles * self.longest
+    >>> Uniform(longest=20).probability(horizon=5)
+    0.25
     """
 
     @abstractmethod

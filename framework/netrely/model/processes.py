@@ -29,6 +29,13 @@ def event_processes(system: System, purpose: str) -> list[EventProcess]:
     Args:
         system: Its models must all be timed, but for those that never fail.
         purpose: What needs the times, for the refusal of a model that has none.
+
+    >>> from netrely_plugins.blocks import block
+    >>> from netrely_plugins.failures import Repairable
+    >>> pump = block("pump", Repairable(mttf=990, mttr=10)).system()
+    >>> (own,) = event_processes(pump, "my measure")
+    >>> pump.event_ids[own.event], own.process.means.tolist()
+    ('pump', [990.0, 10.0])
     """
     found, known = [], dict[int, Process]()
     for event, model in system.models.items():

@@ -82,7 +82,14 @@ class Process:
 
 
 class TimedModel(IndependentModel):
-    """A model that says how long each state lasts. One with shares between 0 and 1 must be a `StateModel` too."""
+    """A model that says how long each state lasts. One with shares between 0 and 1 must be a `StateModel` too.
+
+    >>> class Overhauled(TimedModel):
+    ...     def process(self):
+    ...         return Process.alternating(up=950, down=50)
+    >>> Overhauled().probability(None)
+    0.05
+    """
 
     @abstractmethod
     def process(self) -> Process:
@@ -94,7 +101,12 @@ class TimedModel(IndependentModel):
 
 
 def mean_stay(stay: Stay) -> float:
-    """The mean of a stay, which is infinite if it never ends. A law that has no mean is refused."""
+    """The mean of a stay, which is infinite if it never ends. A law that has no mean is refused.
+
+    >>> from netrely_plugins.failures import Weibull
+    >>> mean_stay(12), round(mean_stay(Weibull(shape=2, scale=100)), 2)
+    (12.0, 88.62)
+    """
     return float(tabulate(stay)[1][-1]) if isinstance(stay, LifetimeModel) else float(stay)
 
 

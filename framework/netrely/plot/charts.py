@@ -32,7 +32,22 @@ _LONGEST_RANGE = 3
 
 
 def lifetime(result: LifetimeResult, *, ax: Axes | None = None) -> Figure:
-    """The reliability R(t) with its 95% band, and the B10 life and mean time to failure where they are in range."""
+    """The reliability R(t) with its 95% band, and the B10 life and mean time to failure where they are in range.
+
+    Args:
+        result: That of the measure `lifetime`.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The figure.
+
+    >>> import netrely
+    >>> from netrely import plot
+    >>> result = netrely.Study("examples/pump.toml", measure="lifetime").measure()
+    >>> figure = plot.lifetime(result)
+    >>> figure.axes[0].get_ylabel()
+    'Reliability'
+    """
     expect(result, LifetimeResult, 'Give what the measure "lifetime" returned.')
     ax, ages = axes(ax), [point.time for point in result.curve]
     entries, quantity = _draw_reliabilities(ax, ages, [point.reliability for point in result.curve], "R(t)")
@@ -46,7 +61,22 @@ def lifetime(result: LifetimeResult, *, ax: Axes | None = None) -> Figure:
 
 
 def convergence(result: ReliabilityResult, *, ax: Axes | None = None) -> Figure:
-    """The estimate of reliability and its 95% interval as the samples grew."""
+    """The estimate of reliability and its 95% interval as the samples grew.
+
+    Args:
+        result: That of the measure `reliability`, under `monte-carlo` sampling.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The figure.
+
+    >>> import netrely
+    >>> from netrely import plot
+    >>> result = netrely.Study("examples/pump.toml").measure()
+    >>> figure = plot.convergence(result)
+    >>> figure.axes[0].get_xlabel()
+    'Samples'
+    """
     if not expect(result, ReliabilityResult, 'Give what the measure "reliability" returned.').convergence:
         raise InputError("this result has no record of convergence", "Measure with monte-carlo sampling.")
     ax, samples = axes(ax), [stage.samples for stage in result.convergence]
@@ -60,7 +90,24 @@ def convergence(result: ReliabilityResult, *, ax: Axes | None = None) -> Figure:
 
 
 def importance(result: ImportanceResult, *, by: str = "criticality", top: int = 15, ax: Axes | None = None) -> Figure:
-    """The `top` components and common causes with their 95% intervals, ranked `by` one of the importance measures."""
+    """The `top` components and common causes with their 95% intervals, ranked `by` one of the importance measures.
+
+    Args:
+        result: That of the measure `importance`.
+        by: `criticality`, `birnbaum`, `achievement_worth` or `reduction_worth`.
+        top: How many to show.
+        ax: The axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The figure.
+
+    >>> import netrely
+    >>> from netrely import plot
+    >>> result = netrely.Study("examples/pump.toml", measure="importance", sampling="exact").measure()
+    >>> figure = plot.importance(result, by="birnbaum", top=3)
+    >>> figure.axes[0].get_xlabel()
+    'Birnbaum importance'
+    """
     return ranking(importances(result, by), IMPORTANCES[by], top, ax, names_in(result))
 
 

@@ -44,6 +44,11 @@ def network(network: Network, show: Shown | None = None, *, by: str = "criticali
 
     Returns:
         The figure.
+
+    >>> import netrely
+    >>> from netrely import plot
+    >>> study = netrely.Study("examples/pump.toml", measure="importance", sampling="exact")
+    >>> plot.network(study.system.network, study.measure()).savefig("weak-points.svg")
     """
     expect(network, Network, "Give a network, such as system.network.")
     return draw(Sketch(network), show, by, ax)

@@ -35,6 +35,13 @@ def frontier(*results: DesignResult | Mapping[str, DesignResult], ax: Axes | Non
 
     Returns:
         The figure.
+
+    >>> import netrely
+    >>> from netrely import plot
+    >>> designs = netrely.Study("examples/plant.toml", budgets=[0, 50, 150]).design()
+    >>> figure = plot.frontier(designs)
+    >>> figure.axes[0].get_yscale()
+    'log'
     """
     remedy = "Give what `design` returned."
     named: list[tuple[str, DesignResult]] = []

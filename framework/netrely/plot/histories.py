@@ -26,6 +26,15 @@ def history(result: ChronologicalResult, *, hours: tuple[float, float] | None = 
 
     Returns:
         A new figure.
+
+    >>> import netrely
+    >>> from netrely import plot
+    >>> from netrely_plugins.measures import Chronological
+    >>> system = netrely.Study("examples/microgrid/study.toml").system
+    >>> week = Chronological(profile="examples/microgrid/week.csv", power_unit="kW", replay="worst")
+    >>> figure = plot.history(netrely.measure(system, week, samples=100), hours=(0, 48))
+    >>> figure.axes[0].get_ylabel()
+    'Power (kW)'
     """
     remedy = 'Give what Chronological(replay="worst") returned, or replay a history by its number.'
     if (replayed := expect(result, ChronologicalResult, remedy).history) is None:

@@ -109,7 +109,16 @@ class Judge(ABC):
 
 
 class Evaluator(Plugin):
-    """A model of what a damaged network can deliver."""
+    """A model of what a damaged network can deliver.
+
+    >>> from netrely import Edge, Network, Node, System
+    >>> network = Network([Node("well", supply=9), Node("town", demand=6)], [Edge("well", "town", capacity=4)])
+    >>> from netrely.plugin import MaxFlow
+    >>> from netrely_plugins.solvers import Highs
+    >>> verdicts = MaxFlow().bind(System(network), Highs()).assess(Scenarios.from_lists([[]]))
+    >>> verdicts.works.tolist(), verdicts.shortfall.tolist()
+    ([False], [2.0])
+    """
 
     plugin_kind: ClassVar[str] = "evaluator"
 

@@ -11,7 +11,22 @@ R_co = TypeVar("R_co", bound=Result, covariant=True)
 
 
 class Measure(Plugin, Generic[R_co]):
-    """Turns a run into a result, most often by `run.accumulate` over a function that returns a `Tally`."""
+    """Turns a run into a result, most often by `run.accumulate` over a function that returns a `Tally`.
+
+    >>> import netrely
+    >>> from netrely.plugin import Estimate, Tally
+    >>> class FailureCount(Result):
+    ...     mean: Estimate
+    >>> class Failures(Measure[FailureCount]):
+    ...     def compute(self, run):
+    ...         return FailureCount(mean=run.accumulate(self.observe).mean("down", ceiling=6))
+    ...
+    ...     def observe(self, judge, scenarios):
+    ...         return Tally.of(scenarios, down=scenarios.sizes)
+    >>> pumps = netrely.Study("examples/pump.toml").system
+    >>> round(netrely.measure(pumps, Failures(), sampling="exact").mean.value, 4)
+    0.2926
+    """
 
     plugin_kind: ClassVar[str] = "measure"
 

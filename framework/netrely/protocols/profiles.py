@@ -26,6 +26,11 @@ class ProfileOptions(Plugin):
         step: The hours that a row lasts, for a profile with no clock. One by default.
         sheet: The sheet of an xlsx file.
         power_unit: The network's unit of power, for labels only.
+
+    >>> from netrely import Node
+    >>> profile = ProfileOptions(profile=[0.5, 1, 0.5, 0.25], step=6).read_profile(Network([Node("town", demand=8)]))
+    >>> profile.hours, profile.sink_energy.tolist()
+    (24, [108.0])
     """
 
     profile: Path | Any = None

@@ -15,6 +15,12 @@ def write_report(result: Result, path: str | Path, network: Network | None = Non
         result: Any result. Use its `with_standard` to head the page with a verdict.
         path: The HTML file to write.
         network: The network that the result is of. It is drawn, and its components go by their attribute `name`.
+
+    >>> import netrely
+    >>> study = netrely.Study("examples/pump.toml", sampling="exact")
+    >>> write_report(study.measure().with_standard(reliability=0.85), "pump.html", study.system.network)
+    >>> "at least 0.85 is met" in Path("pump.html").read_text(encoding="utf-8")
+    True
     """
     from netrely.report.page import render
 

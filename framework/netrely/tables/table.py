@@ -41,7 +41,13 @@ class Percentage(float):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """Named columns of cells. `inputs` holds the hash of the file."""
+    """Named columns of cells. `inputs` holds the hash of the file.
+
+    >>> from netrely import read_table
+    >>> table = read_table("examples/plant_units.csv", required=["id", "mttr"])
+    >>> table.numbers("mttr").tolist(), table.rows[1].text("id")
+    ([12.0, 72.0, 6.0, 96.0, 10.0], 'pump')
+    """
 
     name: str
     cells: Mapping[str, Sequence[Any]]

@@ -74,6 +74,10 @@ def plugin_checks(plugin: Plugin, *, system: System | None = None, sources: Sequ
 
     Returns:
         A function for each rule, which raises a `PluginError` if the plugin breaks it.
+
+    >>> from netrely_plugins.failures import Weibull
+    >>> {check() for check in plugin_checks(Weibull(shape=2, scale=9))}
+    {None}
     """
     if not isinstance(plugin, tuple(HOOKS)):
         raise InputError(

@@ -15,6 +15,12 @@ class Epanet(Importer):
     Args:
         tanks: A tank is a `source` that never runs dry, or a `store` of its volume, which gives water only in the
             chronological measure.
+
+    >>> import netrely
+    >>> lines = ["[JUNCTIONS]", "town 0 5", "[RESERVOIRS]", "lake 50", "[PIPES]", "main lake town 100 200 100"]
+    >>> _ = Path("town.inp").write_text("\\n".join([*lines, "[OPTIONS]", "UNITS LPS"]))
+    >>> sorted(netrely.read_network("town.inp", Epanet()).counts)
+    ['junction', 'pipe', 'reservoir']
     """
 
     tanks: Literal["source", "store"] = "source"

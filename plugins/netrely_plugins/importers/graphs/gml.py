@@ -29,6 +29,12 @@ class GML(DrawingImporter):
     """A GML file, as NetworkX, igraph, yEd and the Internet Topology Zoo write it.
 
     Nodes are named by their labels if each has its own, and otherwise by their ids. Repeated edges are parallel edges.
+
+    >>> import networkx, netrely
+    >>> graph = networkx.Graph([("well", "town", {"litres": 40})])
+    >>> networkx.write_gml(graph, "water.gml")
+    >>> netrely.read_network("water.gml", GML(rename={"litres": "capacity"}))["well-town"].capacity
+    40.0
     """
 
     def accepts(self, source: object) -> bool:

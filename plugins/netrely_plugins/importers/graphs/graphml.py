@@ -26,6 +26,12 @@ class GraphML(DrawingImporter):
     """A GraphML file with one graph. Defaults of keys apply, and each edge may say whether it is directed.
 
     Of a drawing from yEd, the labels are kept as `label` and `name`.
+
+    >>> import networkx, netrely
+    >>> graph = networkx.Graph([("well", "town", {"litres": 40})])
+    >>> networkx.write_graphml(graph, "water.graphml")
+    >>> netrely.read_network("water.graphml", GraphML(rename={"litres": "capacity"}))["well-town"].capacity
+    40.0
     """
 
     def accepts(self, source: object) -> bool:

@@ -28,6 +28,13 @@ class NodeLink(GraphFileImporter):
     Args:
         ends: Whether those are the `ids` of nodes, or their `positions` in the list, as in NetworkX 1 and D3 3. By
             default the file tells.
+
+    >>> import json, netrely
+    >>> nodes = [{"id": "well", "supply": 50}, {"id": "town", "demand": 30}]
+    >>> edges = [{"source": "well", "target": "town", "capacity": 40}]
+    >>> _ = Path("water.json").write_text(json.dumps({"directed": True, "nodes": nodes, "edges": edges}))
+    >>> netrely.read_network("water.json", NodeLink())["well-town"].capacity
+    40.0
     """
 
     ends: Literal["ids", "positions"] | None = None

@@ -15,6 +15,11 @@ class Pandapower(Importer):
 
     Args:
         all_controllable: Count `max_p_mw` also for generators that are marked as not controllable.
+
+    >>> import netrely, pandapower.networks
+    >>> grid = netrely.read_network(pandapower.networks.case9(), Pandapower())
+    >>> grid.counts["bus"], grid.demand
+    (9, 315.0)
     """
 
     all_controllable: bool = False

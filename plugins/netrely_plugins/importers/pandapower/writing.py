@@ -37,6 +37,13 @@ def to_pandapower(network: Network, net: Any) -> Any:
 
     Returns:
         A new net, with empty result tables.
+
+    >>> import netrely, pandapower.networks
+    >>> net = pandapower.networks.case9()
+    >>> grid = netrely.read_network(net)
+    >>> first = grid.select(element="line", index=0)[0]
+    >>> to_pandapower(grid.without(first.id), net).line.in_service.tolist()[:2]
+    [False, True]
     """
     tables = Tables.of_net(net)
     original = network_of(tables)

@@ -16,6 +16,14 @@ class Psse(Importer):
 
     Args:
         rating: Which of a branch's ratings is its capacity: 1 to 3 for A to C, and up to 12 from version 34.
+
+    >>> import netrely
+    >>> buses, loads = "1,'Dam',230,3\\n2,'City',230,1", "2,'1',1,1,1,90"
+    >>> units = "1,'1',0,0,0,0,1,0,100,0,1,0,0,1,1,100,150"
+    >>> sections = ["0,100,33\\nA title\\n\\n" + buses, loads, "", units, "1,2,'1',0,0.1,0,80,95,110", "Q"]
+    >>> _ = Path("case.raw").write_text("0\\n".join(text and text + "\\n" for text in sections))
+    >>> netrely.read_network("case.raw", Psse(rating=2)).select(kind="branch")[0].capacity
+    95.0
     """
 
     rating: Annotated[int, Field(ge=1, le=12)] = 1

@@ -20,6 +20,15 @@ class PyPSA(Importer):
         period: The investment period to read, where there are several.
         series: Whether to keep the time series. Without them, loads are at their peaks.
         lossless_links: Read also the links that convert energy, with an efficiency far from 1, as if they lost nothing.
+
+    >>> import netrely, pypsa
+    >>> model = pypsa.Network()
+    >>> _ = model.add("Bus", ["dam", "city"])
+    >>> _ = model.add("Line", "tie", bus0="dam", bus1="city", x=0.1, s_nom=80)
+    >>> _ = model.add("Generator", "hydro", bus="dam", p_nom=100)
+    >>> _ = model.add("Load", "homes", bus="city", p_set=90)
+    >>> netrely.inspect(netrely.read_network(model, PyPSA())).max_served
+    80.0
     """
 
     optimised: bool | None = None
