@@ -4,6 +4,7 @@ import math
 import os
 import time
 from pathlib import Path
+from typing import Any
 
 from netrely.api.formats import known_format
 from netrely.api.provenance import provenance, versions
@@ -16,7 +17,7 @@ from netrely.protocols.evaluator import Evaluator, Judge
 from netrely.protocols.importer import Importer
 from netrely.registry import Spec, registry
 from netrely.results.labels import with_names
-from netrely.results.reliability import Inspection, ShortCut, with_named_parts
+from netrely.results.reliability import Inspection, ShortCut
 from netrely.solving.solver import Solver
 from netrely.support.errors import InputError, PluginError, expect, listing, located
 from netrely.support.files import check_file, digest
@@ -72,7 +73,7 @@ def inspect(
     network = subject.network if isinstance(subject, System) else subject
     expect(network, Network, "Give a network from read_network, or a system. A study has its own inspect().")
     notices, cuts, works, shortfall, can_fail = list(network.notices), tuple[ShortCut, ...](), False, 0.0, 0
-    record = {"versions": dict(versions()), "seed": None, "inputs": dict(network.inputs)}
+    record: dict[str, Any] = {"versions": dict(versions()), "seed": None, "inputs": dict(network.inputs)}
     if network.demand > 0:
         system = subject if isinstance(subject, System) else System(network)
         judge, transport = choose_judge(system, evaluator, solver), Transport.of(system)
@@ -112,7 +113,8 @@ def intact_notices(judge: Judge) -> list[str]:
 def _why_not(judge: Judge, cuts: tuple[ShortCut, ...]) -> str:
     if cuts:
         others = f" {len(cuts) - 1:,} more cuts are short; `netrely inspect` lists them." if len(cuts) > 1 else ""
-        worst = with_named_parts(cuts[0], judge.system.network.names)
+        names = judge.system.network.names
+        worst = cuts[0].model_copy(update={"nodes": names.each(cuts[0].nodes), "edges": names.each(cuts[0].edges)})
         return f"The intact network cannot serve its demand: {worst}.{others}"
     reason = "its lower bounds or its logic" if judge.transport_model else "the evaluator's further laws"
     return f"The intact network has the capacity for its demand, but does not work because of {reason}."

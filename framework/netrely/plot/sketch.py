@@ -20,7 +20,8 @@ class Sketch:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.names = Names.of(network.components, by_place=False)
+        self.names = Names.of(network.components, by_place=False) if len(network.nodes) <= SMALL else network.names
+        """A small picture shows each component's place, so it need not be said."""
         self.hosts = _hosts(network) if len(network.nodes) > SMALL else {}
         """For each folded node and its feeder, the node that stands for it."""
         self.nodes = [node for node in network.nodes if node.id not in self.hosts]

@@ -27,7 +27,7 @@ from netrely.results.estimate import Estimate
 from netrely.results.importance import ImportanceResult
 from netrely.results.labels import recorded, stated_units, times
 from netrely.results.lifetime import LifetimeResult
-from netrely.results.reliability import Inspection, ReliabilityResult, with_named_parts
+from netrely.results.reliability import Inspection, ReliabilityResult
 from netrely.support.errors import listing
 
 
@@ -206,11 +206,20 @@ def _inspection(result: Inspection, names: Names) -> list[str]:
     if not result.demand:
         return ["The network has no demand, so there is nothing to measure."]
     verdict = "works" if result.works else "does not work"
-    demand = f"{number(result.demand)} {stated_units(result).get('demand', '')}".strip()
+    unit = stated_units(result).get("demand", "")
+    demand = f"{number(result.demand)} {unit}".strip()
     share = "all" if result.max_served == result.demand else number(result.max_served)
     served = f"it can serve {share} of a demand of {demand}"
     sentences = [f"With nothing failed, the network {verdict}: {served}."]
-    return [*sentences, *(f"T{str(with_named_parts(cut, names))[1:]}." for cut in result.cuts[:1])]
+    for cut in result.cuts[:1]:
+        lacks, needs = (f"{number(amount)} {unit}".strip() for amount in (cut.short_by, cut.demand))
+        inflow = f"over {listing(names.each(cut.edges), 2)}" if cut.edges else "since no edge leads in"
+        sentences.append(f"The worst bottleneck is around {listing(names.each(cut.nodes), 2)}.")
+        sentences.append(
+            f"That part lacks {lacks} of the {needs} that it needs: it has {number(cut.supply)} of its own, "
+            f"and can take in {number(cut.capacity)} {inflow}."
+        )
+    return sentences
 
 
 def _unknown(result: Result) -> list[str]:

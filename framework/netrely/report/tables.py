@@ -168,6 +168,11 @@ def _chosen(result: Result, names: Names) -> Iterator[_Rows]:
             yield from _of_adequacy(result)
         case CapacityCreditResult():  # its trials are the search's working
             return
+        case Inspection():
+            every = result.tables()
+            remark = "Each part needs more than it has and can take in over these full edges. Parts may overlap."
+            yield _Rows("Bottlenecks", every["short_cuts"], remark)
+            yield _Rows("Components", every["components"])
         case LifetimeResult():
             yield _Rows("Reliability at each time", result.tables()["curve"])
         case OutageResult():

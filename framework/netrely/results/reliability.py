@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from netrely.model.names import Names
 from netrely.results.base import Result, Row
 from netrely.results.estimate import Estimate, Value
 from netrely.support.errors import listing
@@ -65,11 +64,6 @@ class ShortCut(Value):
             f"the cut around {listing(self.nodes, 4)} is short by {self.short_by:g}: "
             f"its demand is {self.demand:g}, its own supply is {self.supply:g}, and {inflow}"
         )
-
-
-def with_named_parts(cut: ShortCut, names: Names) -> ShortCut:
-    """A cut as a message gives it."""
-    return cut.model_copy(update={"nodes": names.each(cut.nodes), "edges": names.each(cut.edges)})
 
 
 class Inspection(Result):
