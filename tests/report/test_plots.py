@@ -218,4 +218,4 @@ def test_a_bus_stays_when_its_candidate_is_rejected():
     figure = plot.network(grid, Design(unbuilt=("unit",)))
     assert not drawn(figure, GREY)
     assert sum(len(line.get_xdata()) for line in figure.axes[0].lines if line.get_marker() == "o") == 70
-    assert [text.get_text() for text in figure.axes[0].get_legend().texts] == ["Junction"]
+    assert [text.get_text() for text in figure.axes[0].get_legend().texts] == ["Bus"]
