@@ -9,7 +9,7 @@ from typing import Any
 
 from netrely import limits as input_limits
 from netrely.api.basis import sample_notices, with_basis
-from netrely.api.provenance import provenance
+from netrely.api.provenance import contents, provenance
 from netrely.api.settings import Spaces, choose_judge, choose_sampling, choose_spaces, open_executor, resolve
 from netrely.api.validating import WIDEST, Validator
 from netrely.estimation.sampling import FixedScenarios
@@ -139,7 +139,8 @@ def design(
     record |= {"evaluator": type(judge).__name__.removesuffix("Judge")} | (
         {} if problem.basis == "scenarios" else {"sampling": "none"}
     )
-    record["fingerprint"] = fingerprint(problem, chosen, model, checker, validation_samples, source.seed, further)
+    validation = (checker, validation_samples, source.seed, contents(further))
+    record["fingerprint"] = fingerprint(problem, chosen, model, *validation)
     aims = {"target": target, "max_risk": max_risk, "risk_cost": risk_cost}
 
     def result_of(points: list[DesignPoint]) -> DesignResult:

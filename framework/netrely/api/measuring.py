@@ -6,12 +6,12 @@ from typing import Any, Literal, TypeVar, overload
 from netrely.api.networks import intact_notices
 from netrely.api.provenance import provenance
 from netrely.api.settings import choose_judge, choose_sampling, held_scenarios, open_executor, resolve
-from netrely.api.validating import for_designs
 from netrely.estimation.sampling import FixedScenarios
 from netrely.model.scenarios import Scenarios
 from netrely.model.system import System, system_notices
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.measure import Measure
+from netrely.protocols.profiles import ProfileOptions
 from netrely.protocols.sampling import Progress, Run, Sampling
 from netrely.registry import Spec
 from netrely.results.base import Result
@@ -91,7 +91,7 @@ def measure(  # type: ignore[misc]
     with open_executor(workers, scheduler) as executor:
         run = Run(judge, method, executor, progress) if progress else Run(judge, method, executor)
         began = time.perf_counter()
-        result = (as_run := for_designs(chosen, system.network)).compute(run)
+        result = (as_run := _with_profile_read(chosen, system)).compute(run)
         seconds = time.perf_counter() - began
     record = provenance(system, method.seed, as_run=as_run, measure=chosen, sampling=method, solver=judge.solver)
     record["evaluator"] = type(judge).__name__.removesuffix("Judge")
@@ -117,3 +117,9 @@ def sample(
     """
     method = choose_sampling(system, sampling, None, samples=samples, seed=seed)
     return held_scenarios(choose_judge(system, None, None), method)
+
+
+def _with_profile_read(measure: Measure[Any], system: System) -> Measure[Any]:
+    if not isinstance(measure, ProfileOptions) or measure.profile is None:
+        return measure
+    return measure.model_copy(update={"profile": measure.read_profile(system.network)})

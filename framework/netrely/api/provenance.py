@@ -1,11 +1,13 @@
 """What a result records about how it was made."""
 
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from netrely.api.assumptions import assumptions
 from netrely.model.system import System
@@ -60,6 +62,19 @@ def describe(value: Any) -> str:
     if isinstance(value, Path):
         return repr(value.name)
     return repr(value) if isinstance(value, str | int | float | dict | None) else type(value).__name__
+
+
+def contents(value: Any) -> Any:
+    """An option with the hash of each file in it and every figure of each table, which its `repr` would leave out."""
+    if isinstance(value, Path):
+        return digests([value]), value.name
+    if isinstance(value, Plugin):
+        return type(value).__name__, contents(dict(value))
+    if isinstance(value, Mapping):
+        return [(key, contents(item)) for key, item in value.items()]
+    if isinstance(value, list | tuple):
+        return [contents(item) for item in value]
+    return (repr(value), np.asarray(value).tolist()) if hasattr(value, "__array__") else value
 
 
 def _paths(value: Any) -> Iterator[Path]:

@@ -9,7 +9,6 @@ from netrely.estimation.losses import sampled_risk
 from netrely.estimation.sampling import MonteCarlo, random_blocks
 from netrely.estimation.threads import Threads
 from netrely.model.failure import JointModel
-from netrely.model.network import Network
 from netrely.model.scenarios import Scenarios
 from netrely.model.system import System
 from netrely.planning.designed import bind_design
@@ -18,7 +17,7 @@ from netrely.protocols.blocks import Blocks, Executor
 from netrely.protocols.evaluator import Evaluator, Judge, bind
 from netrely.protocols.measure import Measure
 from netrely.protocols.objective import Objective
-from netrely.protocols.profiles import ProfileOptions
+from netrely.protocols.profiles import for_designs
 from netrely.protocols.sampling import Run, Sampling, relative_width
 from netrely.results.design import Design
 from netrely.results.estimate import Estimate
@@ -135,13 +134,6 @@ class Validator:
         tolerance = WIDEST if has_profile else self.precision or WIDEST
         yield resolve(Sampling, "rare-event", seed=self.seed, relative_tolerance=tolerance)
         yield fresh.model_copy(update={"samples": None if judge.quick else self.samples, "relative_tolerance": WIDEST})
-
-
-def for_designs(measure: Measure[Any], whole: Network) -> Measure[Any]:
-    """The measure with its profile matched to the whole network, since a design may lack all that follows a column."""
-    if not isinstance(measure, ProfileOptions) or measure.profile is None:
-        return measure
-    return measure.model_copy(update={"profile": measure.read_profile(whole)})
 
 
 class _Measuring:

@@ -15,6 +15,7 @@ from typing import Literal, Self
 import numpy as np
 
 from netrely.model.arrays import SERVED_TOLERANCE, Arrays
+from netrely.model.forecasts import Forecasts
 from netrely.model.profile import Profile
 from netrely.model.scenarios import Scenarios
 from netrely.support.interrupts import check_interrupt
@@ -81,6 +82,22 @@ class Loads:
             days.append(rows)
         period = np.repeat(np.arange(len(days)), list(map(len, days)))
         return cls._of(profile, np.vstack(days), period, np.ones(len(days)))
+
+    def under(self, forecasts: Forecasts) -> Self:
+        """Every period once for each factor on all the demands, weighed by that factor's probability."""
+        if list(forecasts) == [(1, 1)]:
+            return self
+        profile, factors, count = self.profile, self.factors, len(self.weights)
+        if (flat := (profile.demand_column < 0) & (profile.arrays.demand > 0)).any():
+            column = np.where(flat, factors.shape[1], profile.demand_column)
+            factors, rows = (np.column_stack([each, np.ones(len(each))]) for each in (factors, profile.factors))
+            profile = replace(profile, factors=rows, demand_column=column)
+        return self._of(
+            profile,
+            np.vstack([factors * np.where(profile.is_load, factor, 1) for factor, _ in forecasts]),
+            np.concatenate([self.period + number * count for number in range(len(forecasts))]),
+            np.concatenate([self.weights * chance for _, chance in forecasts]),
+        )
 
     @classmethod
     def _of(cls, profile: Profile, factors: Floats, period: Ints, weights: Floats) -> Self:

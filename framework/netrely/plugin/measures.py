@@ -7,7 +7,7 @@ from netrely.estimation.tally import Tally
 from netrely.flow.shedding import sink_priorities
 from netrely.model.profile import Profile
 from netrely.protocols.measure import Measure
-from netrely.protocols.profiles import ProfileOptions
+from netrely.protocols.profiles import ForecastOptions, ProfileOptions
 from netrely.protocols.sampling import Run
 from netrely.results.adequacy import AdequacyResult, AreaAdequacy, Outage, OutageResult, SinkAdequacy, StepRisk
 from netrely.results.base import Result
@@ -27,6 +27,7 @@ __all__ = [
     "CutSet",
     "Estimate",
     "EventImportance",
+    "ForecastOptions",
     "ImportanceResult",
     "LifetimeResult",
     "LoadRisk",

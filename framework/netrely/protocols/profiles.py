@@ -2,17 +2,22 @@
 
 import os
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from netrely.model.forecasts import Forecasts, forecasts_of
 from netrely.model.network import Network
 from netrely.model.profile import Profile
 from netrely.support.errors import InputError
 from netrely.support.files import split_sheet
-from netrely.support.options import Plugin, Positive
+from netrely.support.options import Fraction, NonNegative, Plugin, Positive
 from netrely.tables.numerals import is_number
 from netrely.tables.profiles import read_profile
+
+P = TypeVar("P", bound=Plugin)
+
+_MOST_FORECASTS = 99
 
 
 class ProfileOptions(Plugin):
@@ -38,6 +43,8 @@ class ProfileOptions(Plugin):
     power_unit: str | None = None
     profile_values: Literal["factors", "power"] = "factors"
     step: Positive | None = None
+
+    _whole: Network | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -65,7 +72,37 @@ class ProfileOptions(Plugin):
             if not any(map(_lacks_sheet, sources)):
                 raise InputError("there is a sheet but no workbook", "Give the path of an xlsx file as `profile`.")
             sources = [Path(f"{path}#{self.sheet}") if _lacks_sheet(path) else path for path in sources]
-        return read_profile(sources, network, power=self.profile_values == "power", step=self.step)
+        whole = network if self._whole is None else self._whole
+        profile = read_profile(sources, whole, power=self.profile_values == "power", step=self.step)
+        return profile if whole is network else profile.on(network.arrays)
+
+
+class ForecastOptions(ProfileOptions):
+    """Those of a profile whose loads may all be off by one random factor.
+
+    Args:
+        load_uncertainty: The standard deviation of the load forecast, as a share of the load, or pairs of a factor of
+            the load and its probability.
+    """
+
+    load_uncertainty: (
+        NonNegative | Annotated[tuple[tuple[Positive, Fraction], ...], Field(max_length=_MOST_FORECASTS)]
+    ) = 0.0
+
+    @property
+    def forecasts(self) -> Forecasts:
+        """The factors of the load in rising order, each with its probability."""
+        return forecasts_of(self.load_uncertainty)
+
+
+def for_designs(plugin: P, whole: Network) -> P:
+    """The plugin with its profiles matched to the network that has every candidate, and each source at its old size.
+
+    A design may lack all that follows a column, and what it adds to a source follows that source's column.
+    """
+    if isinstance(matched := plugin.model_copy(), ProfileOptions):
+        matched._whole = whole
+    return matched
 
 
 def _is_file(item: Any) -> bool:

@@ -10,7 +10,6 @@ from netrely.api.designing import PROFILE_UNUSED, design
 from netrely.api.measuring import measure, sample
 from netrely.api.networks import inspect
 from netrely.api.settings import DEFAULT_SOLVER, SINGLE_OUTAGES, given_scenarios, resolve
-from netrely.api.validating import for_designs
 from netrely.estimation.sampling import FixedScenarios
 from netrely.model.scenarios import Scenarios
 from netrely.model.system import System
@@ -20,7 +19,7 @@ from netrely.planning.method import DesignMethod
 from netrely.protocols.evaluator import Evaluator
 from netrely.protocols.measure import Measure
 from netrely.protocols.objective import Objective
-from netrely.protocols.profiles import ProfileOptions
+from netrely.protocols.profiles import ProfileOptions, for_designs
 from netrely.protocols.sampling import Sampling
 from netrely.protocols.space import DesignSpace
 from netrely.registry import registry
@@ -110,7 +109,7 @@ class Study:
             notices += self._candidate_notices()
         else:
             with located(self._path):
-                whole = design.model_copy(update={"unbuilt": ()}).apply(system)
+                whole = Design(copies=design.copies).apply(system)
                 system, chosen = design.apply(system), for_designs(chosen, whole.network)
             if isinstance(sampling, FixedScenarios):
                 sampling = FixedScenarios(
@@ -151,6 +150,8 @@ class Study:
             objective = self._with_measures_options(Objective, table.objective)
             further = table.validation_measure and self._with_measures_options(Measure, table.validation_measure)
         unused = getattr(self._measure, "profile", None) is not None and not isinstance(objective, ProfileOptions)
+        notices = [PROFILE_UNUSED] * unused + self._left_out_notices(objective, "objective")
+        notices += self._left_out_notices(further, "validation_measure")
         named = self._file.sampling.model_fields_set - {"seed"}
         with located(self._path):
             return design(
@@ -172,7 +173,7 @@ class Study:
                 validation_measure=further,
                 output=output,
                 on_point=on_point,
-                _finish=lambda result: self._judged(self._noted(self._labelled(result), [PROFILE_UNUSED] * unused)),
+                _finish=lambda result: self._judged(self._noted(self._labelled(result), notices)),
             )
 
     @property
@@ -194,6 +195,16 @@ class Study:
 
     def _units_for(self, cls: type[Any]) -> dict[str, str]:
         return {key: unit for key, unit in self._units.items() if key in cls.model_fields}
+
+    def _left_out_notices(self, plugin: object, role: str) -> list[str]:
+        """Name the options of [measure] that a plugin lacks, where it runs over a profile as that measure does."""
+        if not isinstance(plugin, ProfileOptions) or not isinstance(self._measure, ProfileOptions):
+            return []
+        lacking = [key for key in self._file.measure.rest if key not in type(plugin).model_fields]
+        notice = f"These options of [measure] play no part in the {role}: {listing(lacking)}."
+        if "weather_years" in lacking and plugin.profile == self._measure.profile:
+            notice += " Its figures are totals over all the profile's rows, not those of one year."
+        return [notice] if lacking else []
 
     def _candidate_notices(self) -> list[str]:
         try:

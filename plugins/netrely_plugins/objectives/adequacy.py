@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 from netrely.plugin import Estimate, Floats, InputError, Judge, Scenarios, System
-from netrely.plugin.measures import Profile, ProfileOptions
+from netrely.plugin.measures import ForecastOptions, Profile
 from netrely.plugin.objectives import Loads, Measuring, Objective, RiskForm
 
 
-class _Index(Objective, ProfileOptions):
+class _Index(Objective, ForecastOptions):
     """A candidate that names a column of the profile follows it, and so does what is added to it."""
 
     index: ClassVar[str]
@@ -21,7 +21,8 @@ class _Index(Objective, ProfileOptions):
         if self.profile is None and not system.network.series:
             remedy = "Give a `profile` in [measure] or in the objective, or use the objective shortfall."
             raise InputError(f"the objective {self.index} is a total over a profile, and there is none", remedy)
-        return type(self)(profile=self.read_profile(system.network), power_unit=self.power_unit)
+        profile = self.read_profile(system.network)
+        return type(self)(profile=profile, power_unit=self.power_unit, load_uncertainty=self.load_uncertainty)
 
     def form(self, system: System) -> RiskForm:
         return self._form if isinstance(self.profile, Profile) else self.prepared(system).form(system)
@@ -50,7 +51,7 @@ class _Index(Objective, ProfileOptions):
 class EENS(_Index):
     """The expected energy not served over the profile.
 
-    It takes the options of a profile.
+    It takes the options of a profile, and `load_uncertainty`.
 
     >>> year = EENS(profile=["load.csv", "wind.csv"], profile_values="power", power_unit="MW")
     """
@@ -58,7 +59,7 @@ class EENS(_Index):
     index: ClassVar[str] = "eens"
 
     def _form_over(self, profile: Profile) -> RiskForm:
-        return RiskForm("shortfall", Loads.by_step(profile))
+        return RiskForm("shortfall", Loads.by_step(profile).under(self.forecasts))
 
     @property
     def unit(self) -> str:
@@ -68,7 +69,7 @@ class EENS(_Index):
 class LoleHours(_Index):
     """The expected hours with a loss of load over the profile.
 
-    It takes the options of a profile.
+    It takes the options of a profile, and `load_uncertainty`.
 
     >>> day = LoleHours(profile=[0.6] * 12 + [1.0] * 12)
     """
@@ -76,7 +77,7 @@ class LoleHours(_Index):
     index: ClassVar[str] = "lole_hours"
 
     def _form_over(self, profile: Profile) -> RiskForm:
-        return RiskForm("loss-of-load", Loads.by_step(profile))
+        return RiskForm("loss-of-load", Loads.by_step(profile).under(self.forecasts))
 
     @property
     def unit(self) -> str:
@@ -86,7 +87,8 @@ class LoleHours(_Index):
 class LoleDays(_Index):
     """The expected days with a loss of load over the profile.
 
-    It takes the options of a profile. A day is a block of 24 hours, and a scenario lasts all of it.
+    It takes the options of a profile, and `load_uncertainty`. A day is a block of 24 hours, and a scenario lasts
+    all of it.
 
     >>> year = LoleDays(profile="load.csv")
     """
@@ -94,7 +96,7 @@ class LoleDays(_Index):
     index: ClassVar[str] = "lole_days"
 
     def _form_over(self, profile: Profile) -> RiskForm:
-        return RiskForm("loss-of-load", Loads.by_day(profile))
+        return RiskForm("loss-of-load", Loads.by_day(profile).under(self.forecasts))
 
     @property
     def unit(self) -> str:

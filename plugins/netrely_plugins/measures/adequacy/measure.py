@@ -1,32 +1,24 @@
 """Loss of load over a profile: in all, and for each sink, area and step."""
 
-from typing import Annotated
-
 import numpy as np
-from pydantic import Field
 
 from netrely.plugin import (
     AdequacyResult,
     Estimate,
-    Fraction,
     Measure,
-    NonNegative,
-    Positive,
     Run,
     SinkAdequacy,
     sink_priorities,
 )
-from netrely.plugin.measures import AreaAdequacy, Profile, ProfileOptions, StepRisk
+from netrely.plugin.measures import AreaAdequacy, ForecastOptions, Profile, StepRisk
 from netrely_plugins.measures.adequacy.convolved import Figures, convolve
-from netrely_plugins.measures.adequacy.forecast import Forecasts, forecasts_of
+from netrely_plugins.measures.adequacy.forecast import Forecasts
 from netrely_plugins.measures.adequacy.losses import Areas
 from netrely_plugins.measures.adequacy.sampled import Sampled
 from netrely_plugins.measures.stores import store_notices
 
-_MOST_FORECASTS = 99
 
-
-class Adequacy(Measure[AdequacyResult], ProfileOptions):
+class Adequacy(Measure[AdequacyResult], ForecastOptions):
     """LOLP, LOLE and EENS over a `profile`, or for one hour at peak.
 
     A tolerance applies to `lole_hours`, and a relative one to `lole_hours`, `lole_days` and `eens`.
@@ -42,12 +34,8 @@ class Adequacy(Measure[AdequacyResult], ProfileOptions):
     2.48
     """
 
-    load_uncertainty: (
-        NonNegative | Annotated[tuple[tuple[Positive, Fraction], ...], Field(max_length=_MOST_FORECASTS)]
-    ) = 0.0
-
     def compute(self, run: Run) -> AdequacyResult:
-        network, forecasts = run.system.network, forecasts_of(self.load_uncertainty)
+        network, forecasts = run.system.network, self.forecasts
         profile, areas = self.read_profile(network), Areas.of(network)
         run.notices += [*profile.notices, *store_notices(network, "adequacy")]
         if network.arrays.has_lower_bounds:

@@ -64,7 +64,8 @@ class HistoryOptions(ProfileOptions):
         for number, source in enumerate(self.weather_years, start=1):
             name = source.name if isinstance(source, Path) and source.name not in years else str(number)
             with located(f"weather_years {number}"):
-                years[name] = year = ProfileOptions(**shared | {"profile": source}).read_profile(network)
+                own = dict(ProfileOptions(**shared | {"profile": source}))
+                years[name] = year = self.model_copy(update=own).read_profile(network)
                 first = next(iter(years.values()))
                 if (year.steps, year.step) != (first.steps, first.step):
                     lengths = [f"{each.steps:,} steps of {each.step:g} h" for each in (year, first)]
