@@ -24,8 +24,8 @@ from netrely.support.types import Bools, Floats, Ints
 _CELLS = 2**20
 _MOST_CORNER_COLUMNS = 4
 
-Shortfalls = Callable[[Scenarios, Floats, Floats], tuple[Floats, Bools]]
-"""Given scenarios with rows of demands and of supplies: each one's shortfall, and the nodes that are short."""
+Shortfalls = Callable[[Scenarios, Floats, Floats], tuple[Floats, Floats]]
+"""Given scenarios with rows of demands and of supplies: each one's shortfall, and its slope in each node's demand."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,25 +119,33 @@ class Loads:
         return owner, self.factors[first[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)]
 
     def shortages(
-        self, shortfalls: Shortfalls, scenarios: Scenarios, *, transport: bool, merge: Literal["weight", "mean"] | None
+        self,
+        shortfalls: Shortfalls,
+        scenarios: Scenarios,
+        *,
+        transport: bool,
+        merge: Literal["weight", "mean"] | None,
+        convex: bool = False,
     ) -> Iterator[Shortages]:
         """The loads at which each scenario is short, in parts of bounded size, the first scenarios first.
 
         In the `transport` model, `merge` lets one load stand for several of different periods: with their total weight,
-        and for `mean` also with their mean shortfall.
+        and for `mean` also with their mean shortfall. So it does where one factor scales all demand, and the shortfall
+        is `convex` in that factor.
         """
         if transport and self._undominated:
             yield from self._undominated.shortages(shortfalls, scenarios, transport=True, merge=None)
             return
         tree, step = self._tree, max(_CELLS // self.profile.arrays.node_count, 1)
-        merge = merge if transport and len(self.weights) == len(self.factors) else None
-        if merge == "weight" and self.profile.scales_all_sinks_alike:
+        merge = merge if len(self.weights) == len(self.factors) else None
+        if merge and (transport or convex) and self.profile.scales_all_sinks_alike:
+            search = self._above_threshold if merge == "weight" else self._linear_pieces
             for first in range(0, len(scenarios), step):
-                yield self._above_threshold(shortfalls, scenarios, np.arange(first, min(first + step, len(scenarios))))
+                yield from search(shortfalls, scenarios, np.arange(first, min(first + step, len(scenarios))))
             return
         pending = [(np.arange(len(scenarios)), np.zeros(len(scenarios), np.int64))]
 
-        def judged(rows: Ints, factors: Floats) -> tuple[Floats, Bools]:
+        def judged(rows: Ints, factors: Floats) -> tuple[Floats, Floats]:
             return shortfalls(scenarios.take(rows), *self.profile.amounts(factors))
 
         while pending:
@@ -151,7 +159,7 @@ class Loads:
             settled, open_ = (shortfall > 0) & single, (shortfall > 0) & ~single
             if not transport and (unsure := np.flatnonzero(~open_ & ~single)).size:
                 open_[unsure] = self._has_short_corner(judged, rows[unsure], boxes[unsure])
-            if merge and (wide := np.flatnonzero(open_)).size:
+            if merge and transport and (wide := np.flatnonzero(open_)).size:
                 least, same = judged(rows[wide], self._corner(boxes[wide], False))
                 whole = wide[(least > 0) & ((same == short[wide]).all(axis=1) | (merge == "weight"))]
                 settled[whole], open_[whole] = True, False
@@ -174,7 +182,7 @@ class Loads:
         kept = np.concatenate([(rows >= rows[:, None]).all(axis=2).sum(axis=1) == 1 for rows in periods])
         return None if kept.all() else self._of(self.profile, self.factors[kept], self.period[kept], self.weights)
 
-    def _above_threshold(self, shortfalls: Shortfalls, scenarios: Scenarios, rows: Ints) -> Shortages:
+    def _above_threshold(self, shortfalls: Shortfalls, scenarios: Scenarios, rows: Ints) -> Iterator[Shortages]:
         """Where one factor scales all demand, a scenario is short above a threshold, which Newton's method finds."""
         order = np.argsort(self.factors[:, 0], kind="stable")
         rising, served, open_ = self.factors[order, 0], np.full(len(rows), len(order)), np.arange(len(rows))
@@ -192,13 +200,48 @@ class Loads:
             open_ = open_[served[open_] > 0]
         lost, above = served < len(order), np.cumsum(self.weights[order][::-1])[::-1]
         peak = np.full(lost.sum(), order[-1])
-        return Shortages(rows[lost], self.factors[peak], above[served[lost]], worst[lost], self.period[peak])
+        yield Shortages(rows[lost], self.factors[peak], above[served[lost]], worst[lost], self.period[peak])
+
+    def _linear_pieces(self, shortfalls: Shortfalls, scenarios: Scenarios, rows: Ints) -> Iterator[Shortages]:
+        """Where one factor scales all demand, the shortfall is convex in it, with a linear piece for each minimum cut.
+
+        A cut's line is followed down from the top of a range of loads. If it still holds where it nears 0, it holds all
+        the way. Otherwise the range is divided where the two lines cross (Eisner and Severance, 1976).
+        """
+        order = np.argsort(self.factors[:, 0], kind="stable")
+        rising, weights = self.factors[order, 0], self.weights[order]
+        hours, energy = (np.append(0, np.cumsum(each)) for each in (weights, weights * (rising[-1] - rising)))
+
+        def line(rows: Ints, places: Ints) -> tuple[Floats, Floats]:
+            shortfall, short = shortfalls(scenarios.take(rows), *self.profile.amounts(rising[places, None]))
+            return shortfall, short @ self.profile.arrays.demand
+
+        start, stop = np.zeros(len(rows), np.int64), np.full(len(rows), len(order))
+        while len(rows):
+            check_interrupt()
+            most, slope = line(rows, stop - 1)
+            rows, start, stop, most, slope = (each[most > 0] for each in (rows, start, stop, most, slope))
+            top = rising[stop - 1]
+            low = np.clip(np.searchsorted(rising, top - most / slope + 4 * SERVED_TOLERANCE * top), start, stop - 1)
+            least, gentler = line(rows, low)
+            above = least - (most - slope * (top - rising[low]))
+            bends = (above > 1e-10 * slope * top) & (low < stop - 1)
+            crossing = rising[low] + above / np.maximum(slope - gentler, 1e-12 * slope)
+            crossing = np.where(crossing < top, crossing, (rising[low] + top) / 2)
+            middle = np.where(bends, np.clip(np.searchsorted(rising, crossing), low + 1, stop - 1), low)
+            weight = hours[stop] - hours[low]
+            mean = np.clip(rising[-1] - (energy[stop] - energy[low]) / weight, rising[low], top)
+            piece = (rows, mean[:, None], weight, most - slope * (top - mean), self.period[order[low]])
+            yield Shortages(*(each[~bends] for each in piece))
+            below = middle > start
+            rows = np.append(rows[below], rows[bends])
+            start, stop = np.append(start[below], middle[bends]), np.append(middle[below], stop[bends])
 
     def _corner(self, boxes: Ints, hard: bool | Bools) -> Floats:
         return np.where(self.profile.is_load == hard, self._tree.high[boxes], self._tree.low[boxes])
 
     def _has_short_corner(
-        self, judged: Callable[[Ints, Floats], tuple[Floats, Bools]], rows: Ints, boxes: Ints
+        self, judged: Callable[[Ints, Floats], tuple[Floats, Floats]], rows: Ints, boxes: Ints
     ) -> Bools:
         """Whether a box may hold a load that is short, although its hardest corner is not. Less supply never helps."""
         is_load, found = self.profile.is_load, np.zeros(len(rows), dtype=bool)

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from netrely.planning.cut_kernel import Effects, Inlets
 
 _CELLS = 2**20
+_NEAR = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,18 +209,45 @@ class Separation:
         If `rounded`, a scenario that is not served has one or more, as strong as whole numbers make them. Otherwise it
         has one, whose violation at any design is at most the shortfall in `Variables.flow`, and is that at this one.
         """
+        rows = np.ones((1, 1)) if factors is None else np.column_stack([factors, np.ones(len(factors))])
+        for sets in self._violated_sets(scenarios, factors, merged=self._oracle._allowed > 0 or not rounded):
+            yield self._written(scenarios, rows, sets, rounded)
+
+    def limiting_cuts(self, scenarios: Scenarios, up_to: float) -> Iterator[tuple[BendersCuts, Floats]]:
+        """Where one factor scales all demand: the cut of each scenario that is violated first as the factor rises.
+
+        Scenarios that are served at the factor `up_to` have none. Each cut comes with the demand behind it, and asks
+        that much less for each unit by which the factor is below `up_to`.
+        """
+        step, demand = max(_CELLS // self.transport.arrays.node_count, 1), self._oracle._inlets.demand
+        for first in range(0, len(scenarios), step):
+            part = scenarios.take(np.arange(first, min(first + step, len(scenarios))))
+            inside, rows = np.zeros((len(part), len(demand)), dtype=bool), np.arange(len(part))
+            factor = np.full(len(part), up_to)
+            while len(rows):  # Newton's method for the least ratio of a set's inflow to its demand
+                assert self._loads
+                shortfall, short = self._shortfalls(part.take(rows), *self._loads.profile.amounts(factor[rows, None]))
+                rows, short = rows[still := shortfall > 0], short[still]
+                inside[rows] = short > 0
+                factor[rows] -= shortfall[still] / (short @ self.transport.arrays.demand) + _NEAR * up_to
+                rows = rows[factor[rows] > 0]
+            sets = Scenarios.from_matrix(inside[rows := np.flatnonzero(inside.any(axis=1))])
+            # Written at a far higher load, a large unit counts in full, so like scenarios have the same left side.
+            cuts = self._written(part, np.array([[4 * up_to, 1.0]]), (rows, sets.start, sets.events), False)
+            behind = inside[cuts.owners] @ demand
+            yield replace(cuts, owners=first + cuts.owners, rhs=cuts.rhs - 3 * up_to * behind), behind
+
+    def _written(self, scenarios: Scenarios, rows: Floats, sets: tuple[Ints, Ints, Ints], rounded: bool) -> BendersCuts:
         from scipy.sparse import csr_array
 
         from netrely.planning.cut_kernel import write_cuts
 
-        oracle, allowed = self._oracle, self._oracle._allowed / self._oracle.variables.flow
-        rows = np.ones((1, 1)) if factors is None else np.column_stack([factors, np.ones(len(factors))])
-        for owners, start, nodes in self._violated_sets(scenarios, factors, merged=allowed > 0 or not rounded):
-            check_interrupt()
-            damage = (self._x, scenarios.start, scenarios.events, rows)
-            cuts = write_cuts(oracle._inlets, oracle._effects, *damage, owners, start, nodes, allowed, rounded)
-            terms = (cuts.values[: cuts.start[-1]], cuts.columns[: cuts.start[-1]], cuts.start)
-            yield BendersCuts(cuts.owners, csr_array(terms, shape=(len(cuts.rhs), len(self._x))), cuts.rhs, cuts.hashes)
+        check_interrupt()
+        oracle, damage = self._oracle, (self._x, scenarios.start, scenarios.events, rows)
+        allowed = oracle._allowed / oracle.variables.flow
+        cuts = write_cuts(oracle._inlets, oracle._effects, *damage, *sets, allowed, rounded)
+        terms = (cuts.values[: cuts.start[-1]], cuts.columns[: cuts.start[-1]], cuts.start)
+        return BendersCuts(cuts.owners, csr_array(terms, shape=(len(cuts.rhs), len(self._x))), cuts.rhs, cuts.hashes)
 
     def _violated_sets(
         self, scenarios: Scenarios, factors: Floats | None, merged: bool
@@ -232,19 +260,19 @@ class Separation:
                 yield short[found.owners], found.start, found.nodes
             return
         for rows, shortfall, short_nodes in self._deliveries(scenarios, factors):
-            sets = Scenarios.from_matrix(short_nodes[shortfall > 0])
+            sets = Scenarios.from_matrix(short_nodes[shortfall > 0] > 0)
             yield rows[shortfall > 0], sets.start, sets.events
 
-    def _deliveries(self, scenarios: Scenarios, factors: Floats) -> Iterator[tuple[Ints, Floats, Bools]]:
+    def _deliveries(self, scenarios: Scenarios, factors: Floats) -> Iterator[tuple[Ints, Floats, Floats]]:
         assert self._loads
         step = max(_CELLS // self.transport.arrays.node_count, 1)
         for first in range(0, len(scenarios), step):
             rows = np.arange(first, min(first + step, len(scenarios)))
             yield rows, *self._shortfalls(scenarios.take(rows), *self._loads.profile.amounts(factors[rows]))
 
-    def _shortfalls(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> tuple[Floats, Bools]:
+    def _shortfalls(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> tuple[Floats, Floats]:
         delivery = self.transport.deliver(scenarios, demand=demand, supply=supply)
-        return delivery.shortfall, delivery.short
+        return delivery.shortfall, delivery.short.astype(float)
 
 
 def _least_share(problem: DesignProblem) -> float:

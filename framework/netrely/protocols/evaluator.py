@@ -48,6 +48,8 @@ class FlowLaws(ABC):
 
     circulation: float = 0.0
     """How much more than the total demand an edge may have to carry."""
+    allow_no_flow: bool = False
+    """Whether they are linear and hold with no flow at all. Shortfall is then convex in load, which saves work."""
 
     @abstractmethod
     def constrain(self, program: ProgramBuilder, flows: FlowColumns) -> None:

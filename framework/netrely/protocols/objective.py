@@ -17,7 +17,7 @@ from netrely.protocols.measure import Measure
 from netrely.results.estimate import Estimate
 from netrely.support.errors import PluginError
 from netrely.support.options import Plugin
-from netrely.support.types import Bools, Floats
+from netrely.support.types import Floats
 
 _CELLS = 2**20
 
@@ -57,9 +57,12 @@ class RiskForm:
         """Where the judge finds a loss, in parts of bounded size. If `merged`, one load may stand for several."""
         arrays = judge.system.network.arrays
         if self.loads:
-            find = partial(_shortfalls, judge)
             yield from self.loads.on(arrays).shortages(
-                find, scenarios, transport=judge.transport_model, merge=self.merge if merged else None
+                partial(_shortfalls, judge),
+                scenarios,
+                transport=judge.transport_model,
+                merge=self.merge if merged else None,
+                convex=bool(judge.laws and judge.laws.allow_no_flow),
             )
             return
         step = max(_CELLS // arrays.node_count, 1)
@@ -131,9 +134,9 @@ class Objective(Plugin):
         return ()
 
 
-def _shortfalls(judge: Judge, scenarios: Scenarios, demand: Floats, supply: Floats) -> tuple[Floats, Bools]:
+def _shortfalls(judge: Judge, scenarios: Scenarios, demand: Floats, supply: Floats) -> tuple[Floats, Floats]:
     loss = judge.loss(scenarios, demand, supply)
-    return loss.shortfall, loss.marginal > 0
+    return loss.shortfall, np.nan_to_num(loss.marginal, nan=1.0)  # without duals, the most that it can be
 
 
 def value_at_risk(losses: Floats, weights: Floats, level: float) -> float:

@@ -12,9 +12,13 @@ from netrely_plugins.methods.chance.planner import ChanceSearch
 from netrely_plugins.methods.designs import all_designs
 from netrely_plugins.methods.enumeration import enumerate_designs
 from netrely_plugins.methods.local_search import LocalSearch
+from netrely_plugins.methods.mean.envelope import has_envelope
+from netrely_plugins.methods.mean.loss_of_load import EnvelopeSearch
 from netrely_plugins.methods.mean.lshaped import LShaped
 
 _MARGINS = (1.0, 0.8, 0.4)
+_NEAR = 0.93
+"""With a bound this near, the master over all periods would take long and gain little."""
 _FEW_DESIGNS, _MOST_DESIGNS = 200, 5_000
 
 
@@ -42,6 +46,10 @@ class ScenarioSearch:
                 best.offer(problem.variables.of(amounts))
         if best.value == np.inf:
             best.offer(problem.variables.everything)
+        if has_envelope(problem):
+            self._envelope.improve(best, proves and self._oracle.exact)
+            if best.is_done or (not proves and best.value < np.inf and best.bound >= _NEAR * best.value):
+                return
         # The dual cuts of a line that may be absent are weak, so trying a few designs is quicker.
         is_weak = problem.form.loss == "shortfall" and not self._oracle.exact
         if is_weak and (designs := all_designs(problem, best.goal, _FEW_DESIGNS)) is not None:
@@ -58,6 +66,10 @@ class ScenarioSearch:
     @cached_property
     def _oracle(self) -> CutOracle:
         return CutOracle(self._problem)
+
+    @cached_property
+    def _envelope(self) -> EnvelopeSearch:
+        return EnvelopeSearch(self._problem, self._oracle)
 
     @cached_property
     def _algorithm(self) -> ChanceSearch | LShaped:

@@ -48,6 +48,17 @@ def ordered_builds(problem: DesignProblem) -> Ints:
     return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
 
 
+def like_purchases(problem: DesignProblem) -> list[Ints]:
+    """Groups of whole variables that buy as much of the same kind, at one price, wherever they are in the network."""
+    variables, network, groups = problem.variables, problem.system.network, defaultdict(list)
+    for variable, each in enumerate(problem.decisions):
+        if variables.whole[variable]:
+            component = network[each.component]
+            size = component.get("capacity" if component.type == "edge" else "supply") if each.change != "add" else None
+            groups[each.change, each.unit_cost, each.step, each.factor, component.type, size].append(variable)
+    return [np.array(group) for group in groups.values() if len(group) > 1]
+
+
 def _can_swap(problem: DesignProblem, one: list[str], other: list[str]) -> bool:
     """Whether the scenarios are the same once these components have changed places. Samples seldom are."""
     if problem.basis == "distribution":

@@ -19,6 +19,7 @@ class VoltageLaw(FlowLaws):
         self._circuit, arrays = circuit, circuit.arrays
         lines, capacity = circuit.reactance != 0, np.maximum(arrays.capacity, arrays.reverse_capacity)
         finite = np.where(np.isfinite(capacity), capacity, arrays.demand.sum())
+        self.allow_no_flow = not circuit.has_shifts
         # Power goes round a loop only if a shifter or a free link drives it, or a reactance is negative.
         self.circulation = float(
             (abs(circuit.shift[lines] / circuit.reactance[lines]) * circuit.unit).sum()

@@ -2,8 +2,8 @@
 
 Shortfall is convex in capacity, and a minimum cut gives its slope, so the master's cuts close in on the risk from
 below. Each round evaluates a point part of the way from the best one to the master's (the in-out method of Ben-Ameur
-and Neto, 2007), which damps the swings of plain cutting planes. Whole variables are relaxed first, and then the master
-becomes a MILP. A round holds a number for each scenario and a row for each group, whatever the size of the network.
+and Neto, 2007), which damps the swings of plain cutting planes. Whole variables are relaxed first, and then
+branched on. A round holds a number for each scenario and a row for each group, whatever the size of the network.
 """
 
 import math
@@ -17,18 +17,21 @@ from netrely.plugin import Floats
 from netrely.plugin.methods import CutOracle, DesignProblem, Goal
 from netrely.plugin.objectives import conditional_value_at_risk, value_at_risk
 from netrely_plugins.methods.best import PATIENCE, Best
+from netrely_plugins.methods.mean.envelope import Envelope
+from netrely_plugins.methods.mean.groups import in_groups
 from netrely_plugins.methods.mean.master import CutMaster
-from netrely_plugins.methods.mean.recourse import Recourse
+from netrely_plugins.methods.mean.recourse import OptimalityCuts, Recourse
+from netrely_plugins.methods.mean.tree import Tree
 from netrely_plugins.methods.scaling import REFERENCE, RESCALE_BELOW
 
-_GROUPS = 50
 _STEP = 0.3
 _RELAXED_ROUNDS, _HELD_ROUNDS, _TRIMMING_ROUNDS, _MOST_ROUNDS = 30, 12, 40, 2_000
 _ROUGH = 1e-3
+_FEW_WHOLE = 100
 
 
 @dataclass(frozen=True, eq=False)
-class _Point:
+class Point:
     z: Floats
     cost: float
     risk: float
@@ -44,56 +47,81 @@ class LShaped:
             problem.form.level,
         )
         scenarios = replace(problem.scenarios, weights=problem.probabilities)
-        if oracle.exact:  # what the base network serves, every design does
+        self._judges = problem.form.loss == "shortfall" and not oracle.exact
+        """Whether cuts come from the evaluator's laws too."""
+        if not self._judges:  # what the base network serves, every design does
             scenarios = scenarios.take(oracle.at(np.zeros(len(self._variables))).at_risk(scenarios))
-        count = max(min(len(scenarios), _GROUPS), 1)
-        self._scenarios, self._groups = scenarios, count
-        self._master = CutMaster(problem, count, self._level)
+        self._scenarios, self._group = in_groups(oracle, scenarios)
+        self._groups = int(self._group.max(initial=0)) + 1
+        self._master = CutMaster(problem, self._groups, self._level)
 
     def improve(self, best: Best, proves: bool) -> None:
         goal, variables = best.goal, self._variables
         if best.is_proven:
             return
         if not variables.whole.any():
-            self._descend(best, goal, _MOST_ROUNDS)
+            self._prove(best, self._settle(best, goal, _MOST_ROUNDS))
             self._trim(best)
             return
-        self._descend(best, replace(goal, relative_gap=max(goal.relative_gap, _ROUGH)), _RELAXED_ROUNDS, relaxed=True)
-        self._branch(best, goal if proves else goal.within(PATIENCE))
+        rough = replace(goal, relative_gap=max(goal.relative_gap, _ROUGH))
+        self._prove(best, self._descend(best, rough, _RELAXED_ROUNDS, relaxed=True)[1])
+        clock = goal if proves else goal.within(PATIENCE)
+        self._evaluate(np.append(best.x, 0), judged=True, settle=True)
+        is_small = (variables.whole & (variables.level == 0)).sum() <= _FEW_WHOLE
+        for search in (self._branch, self._solve_milps)[:: 1 if is_small else -1]:
+            if not best.is_proven and not clock.expired:
+                search(best, clock)
         best.drop_needless()
         self._trim(best)
 
-    def _branch(self, best: Best, goal: Goal) -> None:
-        """Solve the master as a MILP, and find the best amounts for each answer's whole numbers."""
-        master, variables = self._master, self._variables
-        self._evaluate(np.append(best.x, 0), judged=True, settle=True)
+    def _branch(self, best: Best, clock: Goal) -> None:
+        def learn(z: Floats) -> bool:
+            unit, learnt = self._master.unit, self._try(best, clock, z)
+            if not best.variables.whole.all() or clock.tolerable_risk(best.value) < RESCALE_BELOW * REFERENCE * unit:
+                self._master.pose(clock, clock.tolerable_risk(best.value))
+            return learnt
+
+        self._master.pose(clock, clock.tolerable_risk(best.value))
+        Tree(self._master, best, clock, learn).search()
+
+    def _solve_milps(self, best: Best, goal: Goal) -> None:
+        """With many whole variables, the solver's own cuts and heuristics are worth a fresh start in each round."""
         while not best.is_proven and not goal.expired:
-            master.pose(goal, goal.tolerable_risk(best.value))
-            z, bound = master.solve(whole=True, gap=goal.allowance(best.value) / 2)
-            self._prove(best, bound)
-            if z is None or best.is_proven:
-                return
-            z[:-1] = variables.of(variables.amounts(z))
-            point, learnt = self._evaluate(z, judged=True), master.learnt
-            improved = goal.value(point.cost, point.risk) <= best.value * (1 + 1e-9) and best.offer(z[:-1])
-            if not variables.whole.all():
-                before = best.value
-                self._descend(best, goal, _HELD_ROUNDS, held=point)
-                improved |= best.value < before
-            if not learnt and not improved:
+            self._master.pose(goal, goal.tolerable_risk(best.value))
+            found, before = self._master.solve_whole(goal.allowance(best.value) / 2), best.value
+            self._prove(best, found.bound)
+            if found.z is None or best.is_proven or not (self._try(best, goal, found.z) or best.value < before):
                 return
 
+    def _try(self, best: Best, goal: Goal, z: Floats) -> bool:
+        """Offer the best amounts for an answer's whole numbers, and say whether there are new cuts at the answer."""
+        master, variables = self._master, self._variables
+        z = np.append(variables.of(variables.amounts(z)), z[-1])
+        point = self._evaluate(z, judged=False)
+        if self._judges:  # the evaluator is slow, so it waits until the transport model has no more to say
+            if master.learnt and goal.value(point.cost, point.risk) >= best.value:
+                return True
+            learnt, point = master.learnt, self._evaluate(z, judged=True)
+            master.learnt |= learnt
+        learnt = master.learnt
+        if goal.value(point.cost, point.risk) <= best.value * (1 + 1e-9):
+            best.offer(z[:-1])
+        if not variables.whole.all():
+            self._settle(best, goal, _HELD_ROUNDS, point)
+        return learnt
+
     def _descend(
-        self, best: Best, goal: Goal, rounds: int, *, relaxed: bool = False, held: _Point | None = None
-    ) -> None:
-        """In-out rounds on the LP: with the whole variables `relaxed`, or `held` as in a point."""
+        self, best: Best, goal: Goal, rounds: int, *, relaxed: bool = False, held: Point | None = None
+    ) -> tuple[Point, float]:
+        """The best point and a bound, by in-out rounds on the LP. Whole variables are `relaxed` or `held`."""
         master, variables, bound, step = self._master, self._variables, 0.0, _STEP
         centre = held or self._evaluate(np.append(best.x, 0), judged=not relaxed, settle=True)
         bounds = [np.where(variables.whole, centre.z[:-1], end) for end in (0, variables.upper)] if held else []
         value = goal.value(centre.cost, centre.risk)
         master.pose(goal, goal.tolerable_risk(value), *bounds)
         for _ in range(rounds):
-            z, higher = master.solve(whole=False)
+            found = master.relax()
+            z, higher = found.z, found.bound
             is_lost = 0 < goal.tolerable_risk(value) < RESCALE_BELOW * REFERENCE * master.unit
             if is_lost:
                 master.pose(goal, goal.tolerable_risk(value), *bounds)
@@ -115,15 +143,20 @@ class LShaped:
                 centre, value = point, lower
             elif stalled:
                 break
-        if not held:
-            self._prove(best, bound)
-        if not relaxed and value <= best.value * (1 + 1e-9):
-            for margin in (0, 1e-9, 1e-7):  # rounding the amounts may tip the risk over its limit
-                if (
-                    best.offer(np.where(variables.whole, centre.z[:-1], centre.z[:-1] * (1 + margin)))
-                    or goal.max_risk is None
-                ):
-                    break
+        return centre, bound
+
+    def _settle(self, best: Best, goal: Goal, rounds: int, held: Point | None = None) -> float:
+        """Offer the best amounts, perhaps with the whole variables `held` as in a point. Returns a bound."""
+        point, bound = self._descend(best, goal, rounds, held=held)
+        if goal.value(point.cost, point.risk) <= best.value * (1 + 1e-9):
+            self._offer(best, goal, point)
+        return bound
+
+    def _offer(self, best: Best, goal: Goal, point: Point) -> None:
+        x = point.z[:-1]
+        for margin in (0, 1e-9, 1e-7):  # rounding the amounts may tip the risk over its limit
+            if best.offer(np.where(self._variables.whole, x, x * (1 + margin))) or goal.max_risk is None:
+                break
 
     def _trim(self, best: Best) -> None:
         """Where the budget buys more than helps, find the cheapest design with the same risk."""
@@ -136,7 +169,7 @@ class LShaped:
         cheapest = Best(self._problem, Goal(max_risk=best.risk).within(10.0), best.amounts)
         cheapest.offer(best.x)
         held = self._evaluate(np.append(best.x, 0), judged=True, settle=True)
-        self._descend(cheapest, cheapest.goal, _TRIMMING_ROUNDS, held=replace(held, risk=min(held.risk, best.risk)))
+        self._settle(cheapest, cheapest.goal, _TRIMMING_ROUNDS, replace(held, risk=min(held.risk, best.risk)))
         if cheapest.cost < best.cost * (1 - 1e-6):
             best.offer(cheapest.x)
 
@@ -144,25 +177,30 @@ class LShaped:
         # A master cannot be infeasible while a design is known, except by round-off at a target.
         best.prove(bound if bound < math.inf or best.value == math.inf else 0.0)
 
-    def _evaluate(self, z: Floats, *, judged: bool, settle: bool = False) -> _Point:
+    def _evaluate(self, z: Floats, *, judged: bool, settle: bool = False) -> Point:
         """The risk at a point, whose cuts go to the master. With `settle`, they are those at its value at risk."""
-        judged &= not self._oracle.exact
-        task = Recourse(self._problem, self._oracle, self._scenarios, self._groups, z[:-1], float(z[-1]), judged)
-        task.at.shortfall(self._scenarios.take(np.zeros(0, np.int64)))  # prepared once, for all threads
-        cuts = reduce(add, self._problem.executor.map(task, len(task))) if len(task) > 1 else task(0)
-        self._master.add(cuts, z)
-        losses, weights, x = cuts.losses, self._scenarios.weights, z[:-1]
+        judged &= self._judges
+        task = Recourse(
+            self._problem, self._oracle, self._scenarios, self._group, self._groups, z[:-1], float(z[-1]), judged
+        )
+        losses, weights, x = self._learn(task, z).losses, self._scenarios.weights, z[:-1]
         z = np.append(x, value_at_risk(losses, weights, self._level))
         if settle and z[-1] != task.threshold:
             return self._evaluate(z, judged=judged)
-        return _Point(
+        return Point(
             z, self._variables.cost(x) * self._variables.money, conditional_value_at_risk(losses, weights, self._level)
         )
 
+    def _learn(self, task: Recourse | Envelope, z: Floats) -> OptimalityCuts:
+        task.at.shortfall(self._scenarios.take(np.zeros(0, np.int64)))  # prepared once, for all threads
+        cuts = reduce(add, self._problem.executor.map(task, len(task))) if len(task) > 1 else task(0)
+        self._master.add(cuts, z)
+        return cuts
 
-def _between(inside: _Point, outside: _Point, max_risk: float) -> _Point:
+
+def _between(inside: Point, outside: Point, max_risk: float) -> Point:
     """The risk is convex, so it is within the limit at least this far towards a point where it is not."""
     share = (max_risk - inside.risk) / (outside.risk - inside.risk)
-    return _Point(
+    return Point(
         inside.z + share * (outside.z - inside.z), inside.cost + share * (outside.cost - inside.cost), max_risk
     )

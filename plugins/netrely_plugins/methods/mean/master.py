@@ -1,16 +1,29 @@
 """The L-shaped master: minimise t + sum of theta(g) / (1 - level), with each theta above its group's cuts."""
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from netrely.plugin import Floats, Program, ProgramBuilder, Rows, Session, Solution, SolverError, solve
+from netrely.plugin import Bools, Floats, Ints, Program, ProgramBuilder, Rows, Session, Solution, SolverError, solve
 from netrely.plugin.methods import DesignProblem, Goal
 from netrely_plugins.methods.mean.recourse import OptimalityCuts
 from netrely_plugins.methods.scaling import unit_for
+from netrely_plugins.methods.symmetry import like_purchases, ordered_builds
 
 _MOST_CUTS_A_GROUP = 60
-_INVISIBLE = 1e-8
+_ROWS_A_GROUP, _LEAST_ROWS = 8, 200
+_INVISIBLE, _LARGEST = 1e-8, 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """The best point by the known cuts, or None if there is none or time is up; and a bound on the goal's value."""
+
+    z: Floats | None
+    bound: float
+    whole: Floats = field(default_factory=lambda: np.zeros(0))
+    """The values of the columns that should be whole."""
 
 
 class CutMaster:
@@ -22,6 +35,9 @@ class CutMaster:
         self._problem, self._groups, self._level, self._count = problem, groups, level, len(problem.variables)
         self._slopes = csr_array((0, self._count + 1))
         self._constants, self._group, self._used = np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64)
+        self._held = np.zeros(0, dtype=bool)
+        """Which cuts are rows of the LP. Any other comes back once it is violated."""
+        self._kinds, self._order = like_purchases(problem), ordered_builds(problem)
         self._clock, self.unit = 0, 1.0
         self._session: Session | None = None
         self.learnt = False
@@ -44,37 +60,72 @@ class CutMaster:
         self._slopes = vstack([self._slopes, slopes[new]], format="csr")
         self._constants, self._group = np.append(self._constants, constants[new]), np.append(self._group, new)
         self._used = np.append(self._used, np.full(len(new), self._clock))
+        self._held = np.append(self._held, np.zeros(len(new), dtype=bool))
+        self._hold(first + np.arange(len(new)))
         if (
             len(self._constants) > max(_MOST_CUTS_A_GROUP * self._groups, 2_000)
             and not self._problem.variables.whole.any()
         ):
             kept = np.sort(np.argsort(-self._used, kind="stable")[: len(self._used) // 2])
-            self._slopes, self._constants = self._slopes[kept], self._constants[kept]
+            self._slopes, self._constants, self._held = self._slopes[kept], self._constants[kept], self._held[kept]
             self._group, self._used, self._session = self._group[kept], self._used[kept], None
-        elif self._session and len(new):
-            self._session.add_rows(self._rows(first, len(self._session.program.objective)))
 
-    def solve(self, *, whole: bool, gap: float = 0.0) -> tuple[Floats | None, float]:
-        """The best point by the known cuts, or None if there is none or time is up; and a bound on the goal's value."""
-        problem, goal = self._problem, self._goal
-        scale = goal.unscaled(1.0, problem.variables.money, self.unit)
-        if self._session is None:
-            self._session = problem.solver.session(self._program().relaxed())
-        if whole:
-            solution = solve(problem.solver, self._program(), time_limit=goal.seconds, gap=gap / scale)
-        else:
+    def whole_columns(self) -> tuple[Floats, Bools]:
+        """The bounds of the whole columns, in two rows, and whether each counts purchases. The variables come first."""
+        program = self._program(np.zeros(0, np.int64))
+        return np.array([program.lower, program.upper])[:, self._whole], self._whole > self._first
+
+    def relax(self, bounds: Floats | None = None) -> Relaxation:
+        """Solve the LP, perhaps with these bounds on the whole columns, as at a node of a tree."""
+        if bounds is not None and self._held.sum() > (most := max(_ROWS_A_GROUP * self._groups, _LEAST_ROWS)):
+            self._held[:], self._session = False, None
+            self._held[np.argsort(-self._used, kind="stable")[: most // 3]] = True
+        while True:
+            if self._session is None:
+                self._session = self._problem.solver.session(self._program(np.flatnonzero(self._held)).relaxed())
+                self._width = len(self._session.program.objective)
+            if bounds is not None:
+                self._session.set_bounds(self._whole, *bounds)
             solution = self._solve_lp(self._session)
+            found = self._read(solution, solution.objective if solution.status == "optimal" else None)
+            if solution.point is None or not len(violated := self._violated(solution.point)):
+                return found
+            self._hold(violated)
+
+    def solve_whole(self, gap: float) -> Relaxation:
+        """Solve the MILP, to within this much of the goal's value."""
+        program = self._program(np.arange(len(self._constants)))
+        solution = solve(self._problem.solver, program, time_limit=self._goal.seconds, gap=gap / self._scale)
+        return self._read(solution, solution.bound)
+
+    @property
+    def _scale(self) -> float:
+        return self._goal.unscaled(1.0, self._problem.variables.money, self.unit)
+
+    def _read(self, solution: Solution, bound: float | None) -> Relaxation:
         if solution.status == "infeasible":
-            return None, math.inf
-        bound = solution.bound if whole else solution.objective if solution.status == "optimal" else None
-        if solution.point is None:
-            return None, (bound or 0.0) * scale
-        z = np.append(
-            np.clip(solution.point[: self._count], 0, problem.variables.upper), solution.point[self._first] * self.unit
-        )
-        theta, self._clock = solution.point[self._first + 1 :][self._group] * self.unit, self._clock + 1
-        self._used[self._constants - self._slopes @ z >= theta - 1e-6 * self.unit] = self._clock
-        return z, (bound or 0.0) * scale
+            return Relaxation(None, math.inf)
+        if (point := solution.point) is None:
+            return Relaxation(None, (bound or 0.0) * self._scale)
+        return Relaxation(self._z(point), (bound or 0.0) * self._scale, point[self._whole])
+
+    def _z(self, point: Floats) -> Floats:
+        x = np.clip(point[: self._count], 0, self._problem.variables.upper)
+        return np.append(x, point[self._first] * self.unit)
+
+    def _violated(self, point: Floats) -> Ints:
+        """For each group, the cut that a point violates most, of those that are not rows. Those that bind are noted."""
+        excess = (self._constants - self._slopes @ self._z(point)) / self.unit - point[self._first + 1 + self._group]
+        self._clock += 1
+        self._used[excess >= -1e-6] = self._clock
+        cuts = np.flatnonzero((excess > 1e-7) & ~self._held)
+        cuts = cuts[np.argsort(-excess[cuts], kind="stable")]
+        return cuts[np.unique(self._group[cuts], return_index=True)[1]]
+
+    def _hold(self, cuts: Ints) -> None:
+        self._held[cuts] = True
+        if self._session and len(cuts):
+            self._session.add_rows(self._rows(cuts, self._width))
 
     def _solve_lp(self, session: Session) -> Solution:
         if self._goal.expired:
@@ -83,30 +134,41 @@ class CutMaster:
             return session.solve(time_limit=self._goal.seconds)
         except SolverError:  # a warm start can go astray where a fresh one does not
             self._session = None
-            return solve(self._problem.solver, self._program().relaxed(), time_limit=self._goal.seconds)
+            return solve(self._problem.solver, session.program, time_limit=self._goal.seconds)
 
-    def _program(self) -> Program:
+    def _program(self, cuts: Ints) -> Program:
         variables, builder = self._problem.variables, ProgramBuilder()
         x = variables.add_to(builder, *self._bounds)
+        if self._bounds[0] is None:
+            builder.terms(builder.rows(self._order.shape[1], upper=0), self._order, [[1], [-1]])
         self._first = builder.width
         risk = np.append(builder.variables(1, upper=math.inf if self._level else 0), builder.variables(self._groups))
         weights = np.append(1, np.full(self._groups, 1 / (1 - self._level)))
         self._goal.scaled(variables.money, self.unit).add_to(builder, x, variables.prices, risk, weights)
-        return builder.build().with_rows(self._rows(0, builder.width))
+        for kind in self._kinds:
+            count = builder.variables(1, upper=variables.upper[kind].sum(), integer=True)
+            builder.row([*kind, *count], [1] * len(kind) + [-1], lower=0, upper=0)
+        program = builder.build().with_rows(self._rows(cuts, builder.width))
+        self._whole = np.flatnonzero(program.integer)
+        return program
 
-    def _rows(self, first: int, width: int) -> Rows:
-        builder, terms, upper = (
-            ProgramBuilder(),
-            self._slopes[first:].tocoo(),
-            np.append(self._problem.variables.upper, 0),
-        )
+    def _rows(self, cuts: Ints, width: int) -> Rows:
+        builder, terms, variables = ProgramBuilder(), self._slopes[cuts].tocoo(), self._problem.variables
         builder.variables(width)
-        is_threshold = terms.col == self._count
+        row, upper = terms.row, np.append(variables.upper, 0)[terms.col]
+        is_threshold, rhs = terms.col == self._count, self._constants[cuts] / self.unit
         values = np.where(is_threshold, terms.data, terms.data / self.unit)
+        # One whole unit need count for no more than makes the cut hold.
+        enough = np.maximum(rhs + np.bincount(row, np.maximum(-values, 0) * upper, len(cuts)), 0)
+        values = np.where(np.append(variables.whole, False)[terms.col], np.minimum(values, enough[row]), values)
+        # A cut from a far riskier design is too large for a solver. Theta is never negative, so a share of it holds.
+        size = abs(rhs)
+        np.maximum.at(size, row, 1e-4 * abs(values))
+        share = _LARGEST / np.maximum(size, _LARGEST)
+        values, rhs = values * share[row], rhs * share
         # A solver drops a tiny coefficient, and the cut would then say too much.
         tiny = (abs(values) < _INVISIBLE) & ~is_threshold
-        lost = np.bincount(terms.row[tiny], (np.maximum(values, 0) * upper[terms.col])[tiny], terms.shape[0])
-        rows = builder.rows(terms.shape[0], lower=self._constants[first:] / self.unit - lost)
-        builder.terms(rows[terms.row[~tiny]], np.where(is_threshold, self._first, terms.col)[~tiny], values[~tiny])
-        builder.terms(rows, self._first + 1 + self._group[first:])
+        rows = builder.rows(len(cuts), lower=rhs - np.bincount(row, np.maximum(values, 0) * upper * tiny, len(cuts)))
+        builder.terms(rows[row[~tiny]], np.where(is_threshold, self._first, terms.col)[~tiny], values[~tiny])
+        builder.terms(rows, self._first + 1 + self._group[cuts])
         return builder.build().rows

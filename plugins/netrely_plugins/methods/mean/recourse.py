@@ -42,13 +42,14 @@ class OptimalityCuts:
 class Recourse:
     """A task for an executor: what a block of `scenarios`, whose weights are probabilities, adds to each group's cut.
 
-    Scenario i is in the group i modulo `groups`. If `judged`, the point is a design, and the evaluator's losses count
+    Scenario i is in `group[i]`. If `judged`, the point is a design, and the evaluator's losses count
     in place of the transport model's. Where they are greater, the slopes are reduced costs of an LP with its laws.
     """
 
     problem: DesignProblem
     oracle: CutOracle
     scenarios: Scenarios
+    group: Ints
     groups: int
     x: Floats
     threshold: float
@@ -61,7 +62,7 @@ class Recourse:
         from scipy.sparse import csr_array
 
         chosen = np.arange(block * self._block, min((block + 1) * self._block, len(self.scenarios)))
-        scenarios, group, losses = self.scenarios.take(chosen), chosen % self.groups, np.zeros(len(chosen))
+        scenarios, group, losses = self.scenarios.take(chosen), self.group[chosen], np.zeros(len(chosen))
         parts = list(self._shortages(scenarios))
         for part in parts:
             np.add.at(losses, part.scenario, part.weight * part.shortfall)
@@ -99,7 +100,7 @@ class Recourse:
         form = self.problem.form
         assert form
         if self.judged:
-            yield from form.shortages(self._designed.judge, self._designed.translated(scenarios))
+            yield from form.shortages(self._designed.judge, self._designed.translated(scenarios), merged=True)
         elif form.loads:
             yield from self.at.shortages(scenarios, "mean")
         else:

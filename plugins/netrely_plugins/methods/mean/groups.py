@@ -1,0 +1,41 @@
+"""Which scenarios share a cut in each round of the L-shaped method."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from netrely.plugin import Floats, Ints, Scenarios
+from netrely.plugin.methods import CutOracle
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_GROUPS = 50
+_MOST_GROUPS, _MOST_TERMS = 3_000, 40_000
+
+
+def in_groups(oracle: CutOracle, scenarios: Scenarios) -> tuple[Scenarios, Ints]:
+    """The scenarios, perhaps in a new order, and the group of each.
+
+    A few groups do for continuous variables. But a sum of cuts loses what whole numbers gain from each, which is that
+    no purchase relieves more than its scenario lacks. So with those, only scenarios whose cuts are alike share a group.
+    """
+    variables, loads = oracle.variables, oracle.form.loads
+    signature, terms = np.arange(len(scenarios)) % _GROUPS - float(_GROUPS), 0
+    if not variables.whole.any() and oracle.form.loss == "shortfall":
+        return scenarios, np.arange(len(scenarios)) % _GROUPS
+    factors = np.tile(loads.hardest, (len(scenarios), 1)) if loads else None
+    for cuts in oracle.at(np.zeros(len(variables))).cuts(scenarios, factors, rounded=False):
+        signature[cuts.owners], terms = signatures(cuts.matrix.sign()), terms + cuts.matrix.nnz
+    most = np.clip(_MOST_TERMS * len(scenarios) // max(terms, 1), _GROUPS, _MOST_GROUPS)
+    order = np.argsort(signature, kind="stable")
+    group = np.unique(signature, return_inverse=True)[1][order]
+    return scenarios.take(order), group % (most if variables.whole.any() else _GROUPS)
+
+
+def signatures(matrix: csr_array) -> Floats:
+    """A number for each row, which only equal rows share."""
+    matrix.sum_duplicates()
+    return matrix @ np.random.default_rng(0).uniform(1, 2, matrix.shape[1])

@@ -1,0 +1,120 @@
+"""Branch and cut on the L-shaped master, in a single tree (Laporte and Louveaux, 1993).
+
+The master's rows are few and dense. A MILP solver spends long on such a program, and would begin afresh after each
+round of cuts. Here each node is a warm LP, and cuts come in wherever its answer is whole. Counts of like purchases are
+branched on first: to forbid one of many like candidates only moves the LP to the next.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from netrely.plugin import Floats
+from netrely.plugin.methods import Goal
+from netrely_plugins.methods.best import Best
+from netrely_plugins.methods.mean.master import CutMaster, Relaxation
+
+_WHOLE = 1e-7
+_PLUNGE_EVERY = 50
+
+
+@dataclass(frozen=True, order=True)
+class _Node:
+    bound: float
+    number: int
+    limits: tuple[tuple[int, float, float], ...] = field(compare=False)
+    """Whole columns, each with its narrower bounds."""
+    moved: tuple[int, int, float] | None = field(default=None, compare=False)
+    """The side and the column of its branching, and how far that is from the parent's answer."""
+
+
+class Tree:
+    """`learn` is given each whole answer. It offers it to `best`, and says whether the master has new cuts."""
+
+    def __init__(self, master: CutMaster, best: Best, clock: Goal, learn: Callable[[Floats], bool]) -> None:
+        self._master, self._best, self._clock, self._learn = master, best, clock, learn
+        self._numbers = itertools.count()
+        self._root, self._is_count = master.whole_columns()
+        self._open = [_Node(best.bound, next(self._numbers), ())]
+        self._unresolved = math.inf
+        """The least bound of the nodes that were left although their continuous variables might do better."""
+        self._gains, self._trials = np.zeros((2, 2, len(self._is_count)))
+
+    def search(self) -> None:
+        """Raise the bound until it meets the best value, or the clock runs out."""
+        best, following = self._best, None
+        for visited in itertools.count():
+            waiting = [node.bound for node in (following, *self._open[:1]) if node]
+            least = min([*waiting, self._unresolved])
+            # A master cannot be infeasible while a design is known, except by round-off at a target.
+            best.prove(min(least, best.value) if least < math.inf or best.value == math.inf or visited > 1 else 0.0)
+            if not waiting or best.is_proven or self._clock.expired:
+                break
+            plunging = following is not None or visited % _PLUNGE_EVERY == 0
+            children = list(self._visit(following or heapq.heappop(self._open)))
+            following = children.pop(0) if children and plunging else None
+            for child in children:
+                heapq.heappush(self._open, child)
+
+    def _visit(self, node: _Node) -> Iterator[_Node]:
+        """A node's children, the more promising first."""
+        if self._closes(node.bound):
+            return
+        lower, upper = bounds = self._root.copy()
+        for column, low, high in node.limits:
+            lower[column], upper[column] = low, high
+        found = self._master.relax(bounds)
+        self._note_gain(node, found)
+        while found.z is not None and not self._closes(found.bound):
+            if (abs(found.whole - np.round(found.whole)) > _WHOLE).any():
+                yield from self._halves(node, found, bounds)
+                return
+            if not self._learn(found.z) or self._clock.expired:
+                yield from self._all_but(node, found, bounds)
+                return
+            found = self._master.relax(bounds)
+        if found.z is None and found.bound < math.inf:  # the solver stopped, so the node's own bound stands
+            self._unresolved = min(self._unresolved, node.bound)
+
+    def _closes(self, bound: float) -> bool:
+        if closes := self._best.goal.is_met(self._best.value, bound):
+            self._unresolved = min(self._unresolved, bound)
+        return closes
+
+    def _note_gain(self, node: _Node, found: Relaxation) -> None:
+        if node.moved and (gain := min(found.bound, self._best.value) - node.bound) < math.inf:
+            side, column, distance = node.moved
+            self._gains[side, column] += max(gain, 0) / distance
+            self._trials[side, column] += 1
+
+    def _halves(self, node: _Node, found: Relaxation, bounds: Floats) -> Iterator[_Node]:
+        """Branch by pseudo-costs. A column that has not been tried gets the mean of those that have."""
+        distances = np.array([found.whole - np.floor(found.whole), np.ceil(found.whole) - found.whole])
+        fractional = distances.min(axis=0) > _WHOLE
+        if (fractional & self._is_count).any():
+            fractional &= self._is_count
+        mean = self._gains.sum() / max(self._trials.sum(), 1) or 1.0
+        expected = distances * np.where(self._trials > 0, self._gains / np.maximum(self._trials, 1), mean) / mean
+        column = int(np.argmax(np.where(fractional, np.maximum(expected, 1e-6).prod(axis=0), -1)))
+        below = math.floor(found.whole[column])
+        halves = (column, bounds[0, column], below), (column, below + 1, bounds[1, column])
+        for side in np.argsort(distances[:, column]).tolist():
+            moved = side, column, distances[side, column]
+            yield _Node(found.bound, next(self._numbers), (*node.limits, halves[side]), moved)
+
+    def _all_but(self, node: _Node, found: Relaxation, bounds: Floats) -> Iterator[_Node]:
+        """The rest of a node whose answer the cuts overrate, by the first variable in which a point differs from it."""
+        variables, limits = self._best.variables, node.limits
+        if self._closes(found.bound):
+            return
+        if not variables.whole.all() or self._clock.expired:
+            self._unresolved = min(self._unresolved, found.bound)
+        for column, value in enumerate(np.round(found.whole[: variables.whole.sum()]).tolist()):
+            for low, high in ((bounds[0, column], value - 1), (value + 1, bounds[1, column])):
+                if low <= high:
+                    yield _Node(found.bound, next(self._numbers), (*limits, (column, low, high)))
+            limits += ((column, value, value),) * bool(bounds[0, column] < bounds[1, column])
