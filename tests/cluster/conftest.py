@@ -13,3 +13,10 @@ def two_workers():
 def client(two_workers):
     two_workers.wait_for_workers(2, timeout=120)
     return two_workers
+
+
+@pytest.fixture
+def own_client():
+    """For a test that kills workers: Dask does not always restart them."""
+    with loopback_cluster(2) as client:
+        yield client

@@ -134,18 +134,20 @@ def test_a_plugin_that_the_workers_lack_is_named(executor, monkeypatch):
         list(executor.map(lambda _: module.__name__, 1))
 
 
-def test_the_task_outlives_every_worker_that_held_it(executor, client):
-    first = set(client.run(os.getpid).values())
+def test_the_task_outlives_every_worker_that_held_it(own_client):
+    first = set(own_client.run(os.getpid).values())
 
     def task(index):
         time.sleep(0.02)
         return index, os.getpid()
 
     results = []
-    for result in executor.map(task, 150):
-        results.append(result)
-        if len(results) == 8:
-            for pid in first:
-                os.kill(pid, signal.SIGKILL)
+    with cluster.open_cluster(own_client) as executor:
+        for result in executor.map(task, 150):
+            results.append(result)
+            if len(results) == 8:
+                for pid in first:
+                    os.kill(pid, signal.SIGKILL)
+                own_client.cluster.scale(3)
     assert [index for index, _ in results] == list(range(150))
     assert results[-1][1] not in first

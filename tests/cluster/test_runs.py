@@ -27,14 +27,14 @@ def test_a_client_gives_the_local_result(client, settings):
     assert timeless(remote.to_dict()) == timeless(netrely.measure(SYSTEM, **settings).to_dict())
 
 
-def test_a_worker_killed_midway_changes_nothing(client):
-    victims = [min(client.run(os.getpid).values())]
+def test_a_worker_killed_midway_changes_nothing(own_client):
+    victims = [min(own_client.run(os.getpid).values())]
 
     def kill(label, share):
         if share > 0.2 and victims:
             os.kill(victims.pop(), signal.SIGKILL)
 
-    remote = netrely.measure(SYSTEM, samples=4_000_000, scheduler=client, progress=kill)
+    remote = netrely.measure(SYSTEM, samples=4_000_000, scheduler=own_client, progress=kill)
     assert not victims
     assert timeless(remote.to_dict()) == timeless(netrely.measure(SYSTEM, samples=4_000_000).to_dict())
 
