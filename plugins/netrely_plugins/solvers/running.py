@@ -1,5 +1,6 @@
 """Running native code so that it prints nothing and Ctrl-C still works."""
 
+import atexit
 import ctypes
 import os
 import platform
@@ -15,6 +16,7 @@ from netrely.plugin import check_interrupt
 
 POLL_SECONDS = 0.05
 _GRACE_SECONDS = 1.0
+_THREAD = "netrely-solve"
 
 T = TypeVar("T")
 
@@ -36,15 +38,24 @@ def interruptibly(work: Callable[[], T], cancel: Callable[[], object] | None = N
             finished.set()
 
     try:
-        threading.Thread(target=run, name="netrely-solve", daemon=True).start()
+        threading.Thread(target=run, name=_THREAD, daemon=True).start()
         while not finished.wait(POLL_SECONDS):
             check_interrupt()
     except BaseException:
         if cancel is not None:
             cancel()
             finished.wait(_GRACE_SECONDS)
+        if not finished.is_set():
+            atexit.register(_skip_native_destructors)
         raise
     return result.result()
+
+
+def _skip_native_destructors() -> None:
+    """An engine that could not be stopped would crash the process, once C++ has freed its static objects."""
+    if platform.libc_ver()[0] == "glibc" and any(thread.name == _THREAD for thread in threading.enumerate()):
+        libc = ctypes.CDLL(None)
+        libc.on_exit(libc["_exit"], None)  # runs first among C's handlers, after Python has cleaned up
 
 
 @contextmanager
