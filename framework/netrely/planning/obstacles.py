@@ -18,6 +18,8 @@ def unreachable(problem: DesignProblem, goal: Goal, label: str) -> InputError:
     x = problem.variables.everything
     amounts, refusal = problem.variables.amounts(x), f"no design reaches {label.removeprefix('target ')}"
     risk = problem.estimate(amounts)
+    if problem.basis == "scenarios":
+        refusal += " on the design scenarios"
     if goal.value(0, risk.high) < math.inf and (broken := problem.variables.broken_by(x)):
         return InputError(f"{refusal} within {listing(broken)}; without that, one does", "Loosen it, or the target.")
     gives = f"buying everything leaves a risk of {risk.value:.6g}"
@@ -26,6 +28,8 @@ def unreachable(problem: DesignProblem, goal: Goal, label: str) -> InputError:
     if not (failures := _likeliest_loss(problem, amounts)):
         return InputError(f"{refusal}; {gives}, and falls short even with nothing failed", "Offer more to buy.")
     remedy = "Offer a way round that, such as a candidate, a copy or hardening; or loosen the target."
+    if problem.basis == "scenarios":
+        remedy += " If those are samples, they may overstate the risk: the sampling rare-event has the true one."
     return InputError(f"{refusal}; {gives}, and has a loss with just this down: {listing(failures)}", remedy)
 
 

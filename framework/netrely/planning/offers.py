@@ -84,7 +84,9 @@ def _that_can_fail(system: System, space: DesignSpace, decisions: list[Decision]
         )
         raise InputError(f"{listing(map(repr, safe))} cannot fail, and so cannot be hardened", remedy)
     if safe:
-        notices.append(f"These components cannot fail, so hardening passes over them: {listing(safe)}.")
+        notices.append(
+            f"These components cannot fail, so hardening passes over them: {listing(system.network.names.each(safe))}."
+        )
     return kept
 
 
