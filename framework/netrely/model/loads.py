@@ -220,7 +220,8 @@ class Loads:
         while len(rows):
             check_interrupt()
             most, slope = line(rows, stop - 1)
-            rows, start, stop, most, slope = (each[most > 0] for each in (rows, start, stop, most, slope))
+            short = most > 0
+            rows, start, stop, most, slope = rows[short], start[short], stop[short], most[short], slope[short]
             top = rising[stop - 1]
             low = np.clip(np.searchsorted(rising, top - most / slope + 4 * SERVED_TOLERANCE * top), start, stop - 1)
             least, gentler = line(rows, low)

@@ -1,1 +1,1 @@
-"""Objectives that weigh the size of the shortfall: its mean, its conditional value at risk, and energy not served."""
+"""The L-shaped method, for the mean shortfall, its conditional value at risk, energy not served and periods lost."""

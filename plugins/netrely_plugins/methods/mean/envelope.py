@@ -16,6 +16,7 @@ import numpy as np
 
 from netrely.plugin import SERVED_TOLERANCE, Floats, Ints, Scenarios
 from netrely.plugin.methods import BendersCuts, CutOracle, DesignProblem, Separation
+from netrely.plugin.objectives import Loads
 from netrely_plugins.methods.mean.groups import signatures
 from netrely_plugins.methods.mean.recourse import OptimalityCuts
 
@@ -62,7 +63,7 @@ class Envelope:
 
         chosen = np.arange(block * _BLOCK, min((block + 1) * _BLOCK, len(self.scenarios)))
         constants, slopes = np.zeros(self.groups), csr_array((self.groups, len(self.x)))
-        for cuts, demand in self.at.limiting_cuts(self.scenarios.take(chosen), _highest(self.problem)):
+        for cuts, demand in self.at.limiting_cuts(self.scenarios.take(chosen), self._highest):
             owners = chosen[cuts.owners]
             keys = np.column_stack([self.group[owners], signatures(cuts.matrix)])
             _, first, curve = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -76,15 +77,23 @@ class Envelope:
     def at(self) -> Separation:
         return self.oracle.at(self.x)
 
+    @property
+    def _loads(self) -> Loads:
+        assert self.oracle.form.loads
+        return self.oracle.form.loads
+
+    @property
+    def _highest(self) -> float:
+        return _BEYOND_PEAK * float(self._loads.hardest[0])
+
     def _tangents(
         self, sides: csr_array, curve: Ints, cuts: BendersCuts, demand: Floats, weights: Floats
     ) -> tuple[Floats, Floats]:
         """For each curve, a line below it: its height where nothing is bought, and how steeply it falls."""
         from scipy.sparse import csr_array
 
-        assert self.problem.form
-        assert (loads := self.problem.form.loads)
-        order, highest = np.argsort(loads.factors[:, 0]), _highest(self.problem)
+        loads, highest = self._loads, self._highest
+        order = np.argsort(loads.factors[:, 0])
         rising, above = loads.factors[order, 0], np.append(np.cumsum(loads.weights[order][::-1])[::-1], 0)
         steps, same = np.unique(np.column_stack([curve, cuts.rhs, demand]), axis=0, return_inverse=True)
         curve, rhs, demand = steps[:, 0].astype(np.int64), steps[:, 1], steps[:, 2]
@@ -98,12 +107,6 @@ class Envelope:
         sums = csr_array((np.bincount(same.ravel(), weights), (curve, np.arange(len(curve)))), (len(width), len(curve)))
         lost = sums @ above[np.searchsorted(rising, carried, side="right")]
         return _support(places[:, :-1], lost[:, 1:], bought)  # between two places, it loses what it does at the later
-
-
-def _highest(problem: DesignProblem) -> float:
-    assert problem.form
-    assert problem.form.loads
-    return _BEYOND_PEAK * float(problem.form.loads.hardest[0])
 
 
 def _support(places: Floats, heights: Floats, at: Floats) -> tuple[Floats, Floats]:
