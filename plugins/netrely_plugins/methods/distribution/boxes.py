@@ -20,7 +20,7 @@ _MOST_BYTES = 2**29
 _SPLIT_CELLS = 2**23
 """The work of one refinement, in splits times groups."""
 _LIGHTEST, _DEEPER, _DEEPEST = 2e-4, 8, 1e-9
-"""As a share of a design's risk, the weight below which a box is left alone."""
+"""As a share of the probability that bears a design's risk, the weight below which a box is left alone."""
 
 
 class BoxTree:
@@ -30,7 +30,8 @@ class BoxTree:
 
     def __init__(self, problem: DesignProblem, oracle: CutOracle, chances: Floats, *, grouped: bool = True) -> None:
         variables, self._share, self._lightest, self._finished = problem.variables, _LIGHTEST, 0.0, True
-        self._fringe = 0.0
+        self._fringe, self._typical_loss = 0.0, float(problem.seeks_reliability)
+        """The mean loss, weighed by risk, or 0 until one is seen. It turns a risk in any unit into a probability."""
         bought = np.flatnonzero((variables.add >= 0) | (variables.build >= 0))
         uncertain = np.flatnonzero((chances > 0) & (chances < 1)).tolist()
         # A profile may tell like sources apart, and a logic other than one flow may name them.
@@ -76,17 +77,20 @@ class BoxTree:
 
     def refine(self, design: DesignLosses, reference: float, clock: Goal) -> None:
         """Split until the boxes left alone are light beside the design's risk, of which `reference` is a guess."""
-        most, reference = self._count + _SPLIT_CELLS // (self._width + 1), reference if 0 < reference < np.inf else 1.0
+        most = self._count + _SPLIT_CELLS // (self._width + 1)
+        chance = min(reference / self._typical_loss, 1.0) if reference and self._typical_loss else 1.0
         while True:
-            self._lightest = self._share * reference
+            self._lightest = self._share * chance
             self._finished = self.split(design, self._lightest, most - self._count, clock)
             states = self.scenarios()
-            risks = states.weights * design(states)
+            risks = states.weights * (losses := design(states))
             risk = float(risks.sum())
+            self._typical_loss = float(risks @ losses) / risk if risk else self._typical_loss
+            seen = risk / self._typical_loss if risk else 0.0
             self._fringe = float(risks[states.weights < _DEEPER * self._lightest].sum()) / (risk or 1)
-            if not self._finished or risk >= reference / 2 or not (self._leaves.weights <= self._lightest).any():
+            if not self._finished or seen >= chance / 2 or not (self._leaves.weights <= self._lightest).any():
                 return
-            reference = max(risk, reference / 30)
+            chance = max(seen, chance / 30)
 
     def may_miss(self, share: float) -> bool:
         """Whether the lightest boxes that were split held so much of the last risk that lighter ones matter."""

@@ -29,6 +29,7 @@ _ROUGH_GAP = 0.03
 _WELL_COVERED, _HOPELESS = 0.9, 0.3
 """Shares of a true risk that a source sees: enough to choose a design by, and too little to go on with."""
 _SMALLEST_GAP = 1e-6
+_MARGINS = (0.998, 0.97, 0.9, 0.6)
 
 
 class Source(Protocol):
@@ -55,6 +56,8 @@ class DistributionSearch:
     def improve(self, best: Best, proves: bool) -> None:
         problem, goal, start = self._problem, best.goal, best.x
         clock = goal if proves else goal.within(PATIENCE)
+        if goal.max_risk is not None:  # the last answer may miss the target, so leave time for one that meets it
+            clock = clock.within(0.7 * (goal.seconds or math.inf))
         if (designs := all_designs(problem, goal, _FEW_DESIGNS)) is not None:
             enumerate_designs(best, designs, clock.within((clock.seconds or math.inf) / 2))
         covered = 0.0
@@ -62,7 +65,7 @@ class DistributionSearch:
             if best.is_proven or (covered and (clock.expired or covered > 1 - goal.relative_gap)):
                 break
             covered = max(covered, self._search(best, source, start, clock), 1e-9)
-        if not best.is_done and covered < _WELL_COVERED:
+        if not best.is_done and (covered < _WELL_COVERED or best.value == math.inf):
             self._search(best, AimedSamples(), start, goal.within(PATIENCE))
         if best.value == math.inf and best.bound < math.inf:  # the scenarios cannot rule the target out, but this can
             everything = best.variables.everything
@@ -102,9 +105,11 @@ class DistributionSearch:
             amounts = best.variables.amounts(x)
             risk, true = partial.risk(amounts), best.problem.estimate(amounts)
             best.offer(x)
-            if best.goal.max_risk is not None and true.high > best.goal.max_risk and risk:
-                self._aim_lower(best, partial, x, best.goal.max_risk * risk / true.high, clock)
             covered = risk / true.value if true.value else 1.0
+            if best.goal.max_risk is not None and true.high > best.goal.max_risk and risk:
+                if source.certain and clock.expired and not best.goal.expired:
+                    return min(covered, _HOPELESS)  # samples are the better guide from here
+                self._aim_lower(best, source, partial, x)
             if best.is_proven or clock.expired or not _HOPELESS < covered < 1 - gap / 4 or not source.deepen():
                 return covered
             partial = self._refined(source, x, risk, clock)
@@ -144,15 +149,18 @@ class DistributionSearch:
             final.offer(earlier)
         return partial, final.x
 
-    def _aim_lower(self, best: Best, partial: DesignProblem, x: Floats, max_risk: float, clock: Goal) -> None:
+    def _aim_lower(self, best: Best, source: Source, partial: DesignProblem, x: Floats) -> None:
         """The scenarios understate the risk, so a design that truly meets a target must do better on them."""
-        for margin in (0.998, 0.95, 0.7):
-            inner = Best(
-                partial, replace(best.goal.within(10.0), max_risk=max_risk * margin), best.variables.amounts(x)
-            )
+        goal, amounts = best.goal, best.variables.amounts(x)
+        assert goal.max_risk is not None
+        for margin in _MARGINS:
+            seen = partial.risk(amounts) / (best.problem.estimate(amounts).high or 1)
+            aim = goal.max_risk * seen * (_MARGINS[-1] if goal.expired else margin)
+            inner = Best(partial, replace(goal.within(10.0), max_risk=aim), amounts)
             (search := ScenarioSearch(partial)).improve(inner, proves=False)
-            if inner.value >= best.value or best.offer(self._trimmed(search, inner)) or clock.expired:
+            if inner.value >= best.value or best.offer(x := self._trimmed(search, inner)) or goal.expired:
                 return
+            partial, amounts = self._refined(source, x, inner.risk, goal.within(5.0)), best.variables.amounts(x)
 
     def _refined(self, source: Source, x: Floats, reference: float, clock: Goal) -> DesignProblem:
         """The problem on the source's scenarios, once it has seen a design. The intact network gets the rest."""
