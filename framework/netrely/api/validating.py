@@ -28,6 +28,8 @@ from netrely.support.errors import InputError
 WIDEST = 0.01
 """On the distribution, the half-width that a validated risk may have, as a share of its value."""
 _EXACT_SECONDS = 3.0
+_MOST_NODE_STEPS, _FEWEST_SAMPLES = 2**35, 8_192
+"""Over a profile of several columns, the work of measuring one design: about a minute."""
 
 
 class FreshScenarios(MonteCarlo):
@@ -130,10 +132,15 @@ class Validator:
                 Sampling, "exact", time_limit=_EXACT_SECONDS if tolerance else None, relative_tolerance=tolerance
             )
         # A sample takes many flows where there is a profile, so more precision would take minutes.
-        has_profile = (form := self.objective.form(self.system)) and form.loads
-        tolerance = WIDEST if has_profile else self.precision or WIDEST
-        yield resolve(Sampling, "rare-event", seed=self.seed, relative_tolerance=tolerance)
-        yield fresh.model_copy(update={"samples": None if judge.quick else self.samples, "relative_tolerance": WIDEST})
+        loads = form.loads if (form := self.objective.form(self.system)) else None
+        tolerance, most = WIDEST if loads else self.precision or WIDEST, None
+        if loads and name == "risk" and not loads.profile.scales_all_sinks_alike:
+            most = max(_MOST_NODE_STEPS // (loads.profile.steps * loads.profile.arrays.node_count), _FEWEST_SAMPLES)
+        yield resolve(Sampling, "rare-event", seed=self.seed, relative_tolerance=tolerance, samples=most)
+        if most is None or most > self.samples:
+            yield fresh.model_copy(
+                update={"samples": most if judge.quick else self.samples, "relative_tolerance": WIDEST}
+            )
 
 
 class _Measuring:

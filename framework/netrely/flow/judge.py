@@ -51,6 +51,9 @@ class TransportJudge(Judge):
             shortfall[close[rest.shortfall == 0]] = 0
         return Loss(shortfall, delivery.short.astype(float))
 
+    def is_short(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Bools:
+        return self.transport.changed(demand=demand, supply=supply).shortfall(scenarios) > 0
+
     def shed(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Floats:
         loss = self.loss(scenarios, demand, supply)
         short = loss.marginal[:, self.transport.arrays.sinks.nodes] > 0

@@ -97,6 +97,28 @@ def learn(graph: FlowGraph, work: Workspace, wanted: Bools, repairs: Repairs) ->
         repairs.first[event + 1] = used
 
 
+@inlined
+def _load(graph: FlowGraph, state: Ints, offered: Ints, wanted: Ints, sign: int) -> None:
+    """Put these amounts in place of those of the nodes that are up, or with the `sign` -1 take them away again."""
+    for node in range(len(offered)):
+        level = node_level(graph.topology, state, node)
+        if level != DOWN:
+            state[node] += sign * (offered[node] - graph.limits[level, 0] + graph.limits[level, 1] - wanted[node])
+
+
+@inlined
+def _rebase(graph: FlowGraph, work: Workspace, offered: Ints, wanted: Ints, base: Ints) -> None:
+    """Make `base` a maximum flow of the intact network under these amounts."""
+    _load(graph, work.state, offered, wanted, 1)
+    for node in range(len(offered)):
+        if work.state[node] < 0:
+            feed(graph.topology, work, node)
+    _load(graph, work.state, offered, wanted, -1)
+    for cell in range(len(base)):
+        base[cell] = work.state[cell]
+    restore(base, work)
+
+
 @repair_kernel
 def deliveries(
     graph: FlowGraph,
@@ -106,6 +128,8 @@ def deliveries(
     supply: Ints,
     demand: Ints,
     order: Ints,
+    rebased: Bools,
+    base: Ints,
     shortfall: Ints,
     short: Bools,
     excess: Ints,
@@ -114,16 +138,16 @@ def deliveries(
     """Solve scenarios that each have a row of supplies and of demands, on a graph without contraction.
 
     The supplies are already derated. Nodes are fed in `order`. `excess` and `flow` are filled if they have rows.
+    `base` is a copy of the graph's. Where `rebased`, it follows the amounts, so that like ones need little repair.
     """
     topology, limits, state = graph.topology, graph.limits, work.state
     for scenario in range(len(shortfall)):
+        offered, wanted, total = supply[scenario % len(supply)], demand[scenario % len(demand)], 0
+        if rebased[scenario]:
+            _rebase(graph, work, offered, wanted, base)
         for entry in range(start[scenario], start[scenario + 1]):
             strike(graph, work, unsigned(events[entry]))
-        offered, wanted, total = supply[scenario % len(supply)], demand[scenario % len(demand)], 0
-        for node in range(len(order)):
-            level = node_level(topology, state, node)
-            if level != DOWN:
-                state[node] += offered[node] - limits[level, 0] + limits[level, 1] - wanted[node]
+        _load(graph, state, offered, wanted, 1)
         for node in order:
             if state[node] < 0:
                 feed(topology, work, node)
@@ -138,7 +162,9 @@ def deliveries(
             flow[scenario, link] = limits[state[len(topology.twin) + link], 0] - state[topology.link_arc[link]]
         shortfall[scenario] = total
         work.counters[WRITTEN] = len(state)
-        restore(graph.base, work)
+        restore(base, work)
+    work.counters[WRITTEN] = len(state)
+    restore(graph.base, work)
 
 
 @inlined

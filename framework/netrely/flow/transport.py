@@ -185,6 +185,7 @@ class Transport:
         detailed, nodes = 0 if order is None else count, arrays.node_count
         shortfall, short = np.empty(count, np.int64), np.empty((count, nodes), bool)
         excess, flow = np.empty((detailed, nodes), np.int64), np.empty((detailed, arrays.edge_count), np.int64)
+        rebased = _changes(demand, supply, count) & (order is None and count > 1)
         if self.shares.any():
             supply = derated(supply, self.left(scenarios)[:, :nodes])
         given, asked = offered(supply, scale), wanted(demand, scale)
@@ -193,7 +194,8 @@ class Transport:
         turns = np.require(np.arange(nodes) if order is None else order, np.uint32, ("C", "W"))
         if not np.array_equal(np.sort(turns), np.arange(nodes)):
             raise ValueError("the order must hold each node number once")
-        deliveries(*state, scenarios.start, scenarios.events, given, asked, turns, shortfall, short, excess, flow)
+        cases = scenarios.start, scenarios.events, given, asked, turns
+        deliveries(*state, *cases, rebased, plain.graph.base.copy(), shortfall, short, excess, flow)
         if order is None:
             return Delivery(shortfall / scale, short)
         supplied = np.where(short & (excess <= 0), given, given - excess) / scale
@@ -247,6 +249,12 @@ class Transport:
 def prepared_for(transport: Transport, scenarios: Scenarios) -> Prepared:
     """The model's contracted graph, ready for a kernel to judge scenarios that are in its own event numbers."""
     return transport._engine("contracted", scenarios).prepared(scenarios)
+
+
+def _changes(demand: Floats, supply: Floats, count: int) -> Bools:
+    """Whether each scenario has other amounts than the one before it. Their totals tell that well enough."""
+    totals = np.broadcast_to(demand.sum(axis=1) - np.nan_to_num(supply.sum(axis=1), posinf=0), count)
+    return np.diff(totals, prepend=np.nan) != 0
 
 
 def _check_spread(arrays: Arrays) -> None:

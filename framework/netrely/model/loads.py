@@ -23,9 +23,13 @@ from netrely.support.types import Bools, Floats, Ints
 
 _CELLS = 2**20
 _MOST_CORNER_COLUMNS = 4
+_SHARED = 48
+"""So many scenarios repay setting up the kernel for one load."""
 
 Shortfalls = Callable[[Scenarios, Floats, Floats], tuple[Floats, Floats]]
 """Given scenarios with rows of demands and of supplies: each one's shortfall, and its slope in each node's demand."""
+Screen = Callable[[Scenarios, Floats, Floats], Bools]
+"""Given scenarios with one demand and one supply for each node: which of them may be short."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +111,20 @@ class Loads:
         """The same loads on a changed network, matched by the ids of its nodes."""
         return replace(self, profile=self.profile.on(arrays))
 
+    def within(self, periods: Ints) -> Self:
+        """Only these periods, numbered in their order."""
+        owner, factors = self.of_periods(periods)
+        return self._of(self.profile, factors, owner, self.weights[periods])
+
+    @property
+    def peaks(self) -> Floats:
+        """A few rows of factors that are likely to be short first: those of most net load, and of each load's peak."""
+        profile, factors = self.profile, self.factors
+        net_load = factors @ (np.where(profile.is_load, 1, -1) * profile.column_sizes)
+        largest = np.argsort(-profile.column_sizes * profile.is_load, kind="stable")[: min(profile.is_load.sum(), 4)]
+        rows = [np.lexsort((net_load, factors[:, column]))[-1] for column in largest]
+        return factors[np.unique([*rows, *np.argsort(-net_load)[: 1 if profile.scales_all_sinks_alike else 3]])]
+
     @property
     def hardest(self) -> Floats:
         """The greatest demands together with the least supplies, as a row of factors."""
@@ -126,24 +144,64 @@ class Loads:
         transport: bool,
         merge: Literal["weight", "mean"] | None,
         convex: bool = False,
+        screen: Screen | None = None,
     ) -> Iterator[Shortages]:
-        """The loads at which each scenario is short, in parts of bounded size, the first scenarios first.
+        """The loads at which each scenario is short, in parts of bounded size.
+
+        The first scenarios come first, unless a `screen` clears many at once in the transport model.
 
         In the `transport` model, `merge` lets one load stand for several of different periods: with their total weight,
         and for `mean` also with their mean shortfall. So it does where one factor scales all demand, and the shortfall
         is `convex` in that factor.
         """
         if transport and self._undominated:
-            yield from self._undominated.shortages(shortfalls, scenarios, transport=True, merge=None)
+            yield from self._undominated.shortages(shortfalls, scenarios, transport=True, merge=None, screen=screen)
             return
-        tree, step = self._tree, max(_CELLS // self.profile.arrays.node_count, 1)
+        step = max(_CELLS // self.profile.arrays.node_count, 1)
         merge = merge if len(self.weights) == len(self.factors) else None
         if merge and (transport or convex) and self.profile.scales_all_sinks_alike:
             search = self._above_threshold if merge == "weight" else self._linear_pieces
             for first in range(0, len(scenarios), step):
                 yield from search(shortfalls, scenarios, np.arange(first, min(first + step, len(scenarios))))
             return
-        pending = [(np.arange(len(scenarios)), np.zeros(len(scenarios), np.int64))]
+        for rows, boxes in self._screened(screen if transport else None, scenarios, step):
+            yield from self._within(shortfalls, scenarios, rows, boxes, step, transport, merge)
+
+    def _screened(self, screen: Screen | None, scenarios: Scenarios, step: int) -> Iterator[tuple[Ints, Ints]]:
+        """Pairs of a scenario and a box in which it may be short. Boxes are halved while many scenarios share them."""
+        pending, left, count = [(0, np.arange(len(scenarios)))], [], 0
+
+        def is_short(rows: Ints, box: int, hard: bool) -> Bools:
+            assert screen
+            demand, supply = self.profile.amounts(self._corner(np.array([box]), hard))
+            return screen(scenarios.take(rows), demand[0], supply[0])
+
+        while pending:
+            check_interrupt()
+            box, rows = pending.pop()
+            settled = np.ones(len(rows), dtype=bool)
+            if screen and len(rows) >= _SHARED and self._tree.halves[box, 0] >= 0:
+                rows = rows[short := is_short(rows, box, True)]
+                settled = is_short(rows, box, False) if short.all() else np.zeros(len(rows), dtype=bool)
+                pending += [(half, rows[~settled]) for half in self._tree.halves[box].tolist() if not settled.all()]
+            left.append(np.array([rows[settled], np.full(settled.sum(), box)]))
+            if (count := count + left[-1].shape[1]) >= step or not pending:
+                rows, boxes = np.hstack(left)
+                yield rows, boxes
+                left, count = [], 0
+
+    def _within(
+        self,
+        shortfalls: Shortfalls,
+        scenarios: Scenarios,
+        rows: Ints,
+        boxes: Ints,
+        step: int,
+        transport: bool,
+        merge: Literal["weight", "mean"] | None,
+    ) -> Iterator[Shortages]:
+        """The shortages of each of these scenarios in its box."""
+        tree, pending = self._tree, [(rows, boxes)]
 
         def judged(rows: Ints, factors: Floats) -> tuple[Floats, Floats]:
             return shortfalls(scenarios.take(rows), *self.profile.amounts(factors))
@@ -154,6 +212,8 @@ class Loads:
             if len(rows) > step:
                 pending.append((rows[step:], boxes[step:]))
                 rows, boxes = rows[:step], boxes[:step]
+            order = np.argsort(boxes, kind="stable")  # a flow is quickest just after one at the same load
+            rows, boxes = rows[order], boxes[order]
             shortfall, short = judged(rows, self._corner(boxes, True))
             single = tree.halves[boxes, 0] < 0
             settled, open_ = (shortfall > 0) & single, (shortfall > 0) & ~single

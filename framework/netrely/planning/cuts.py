@@ -188,8 +188,10 @@ class Separation:
 
     def at_risk(self, scenarios: Scenarios) -> Bools:
         """Whether each scenario may have a loss: whether it is short, at the hardest load if there are any."""
-        loads = self._loads
-        return self.shortfall(scenarios, np.tile(loads.hardest, (len(scenarios), 1)) if loads else None) > 0
+        if not self._loads:
+            return self.shortfall(scenarios) > 0
+        demand, supply = self._loads.profile.amounts(self._loads.hardest[None])
+        return self._is_short(scenarios, demand[0], supply[0])
 
     def losses(self, scenarios: Scenarios) -> Floats:
         """Each scenario's loss in the transport model."""
@@ -201,7 +203,8 @@ class Separation:
     def shortages(self, scenarios: Scenarios, merge: Literal["weight", "mean"] | None) -> Iterator[Shortages]:
         """The loads at which the scenarios are short. See `Loads.shortages`."""
         assert self._loads
-        return self._loads.shortages(self._shortfalls, scenarios, transport=True, merge=merge)
+        screen = self._is_short if merge else None
+        return self._loads.shortages(self._shortfalls, scenarios, transport=True, merge=merge, screen=screen)
 
     def cuts(self, scenarios: Scenarios, factors: Floats | None = None, *, rounded: bool) -> Iterator[BendersCuts]:
         """Violated cuts, in parts of bounded size.
@@ -269,6 +272,9 @@ class Separation:
         for first in range(0, len(scenarios), step):
             rows = np.arange(first, min(first + step, len(scenarios)))
             yield rows, *self._shortfalls(scenarios.take(rows), *self._loads.profile.amounts(factors[rows]))
+
+    def _is_short(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Bools:
+        return self.transport.changed(demand=demand, supply=supply).shortfall(scenarios, tolerant=False) > 0
 
     def _shortfalls(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> tuple[Floats, Floats]:
         delivery = self.transport.deliver(scenarios, demand=demand, supply=supply)

@@ -26,6 +26,8 @@ def greedy(problem: DesignProblem, goal: Goal, start: Floats) -> Floats:
     """
     oracle, variables = CutOracle(problem), problem.variables
     x, scenarios = variables.of(start), replace(problem.scenarios, weights=problem.probabilities)
+    if problem.form and problem.form.loads:
+        scenarios = scenarios.take(problem.at_risk)
     most = max(_MOST_CELLS // len(problem.system.network.arrays.ids), 50)
     grace = Goal().within(_LEAST_SECONDS)
     for done in range(_ROUNDS):

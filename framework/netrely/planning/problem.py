@@ -28,7 +28,7 @@ from netrely.results.design import Design
 from netrely.results.estimate import Estimate
 from netrely.solving.solver import Solver
 from netrely.support.errors import InputError, PluginError, expect
-from netrely.support.types import Bools, Floats
+from netrely.support.types import Bools, Floats, Ints
 
 _LEAST_SHARE = 1e-4
 _REMEMBERED = 4_096
@@ -71,7 +71,7 @@ class DesignProblem:
         self.system = self.structure.system
         self.judge: Judge = bind(evaluator, self.system, solver)
         self.objective: Objective = (objective or Unreliability()).prepared(self.system)
-        self.form = self.objective.form(self.system)
+        self.form, self._losses = self.objective.form(self.system), self.objective.losses
 
         most, number = self.most_useful, self.system.network.arrays.number
         self.decisions = tuple(
@@ -87,6 +87,7 @@ class DesignProblem:
         self._scenarios = None if scenarios is None else self.structure.adopted(scenarios)
         self._true_risk: Callable[[Design], Estimate] | None = None
         self._known: dict[bytes, Estimate] = {}
+        self._at_risk: Ints | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "executor": Threads(1)}
@@ -118,11 +119,28 @@ class DesignProblem:
         """Whether neither a repair nor a purchase can raise a scenario's loss."""
         return self.judge.monotone if self.seeks_reliability else bool(self.form and self.judge.transport_model)
 
+    @property
+    def at_risk(self) -> Ints:
+        """The scenarios in which some design may have a loss. If it is `monotone`, those of the base network."""
+        if self._at_risk is None:
+            is_lost = self.losses(0 * self.limits, self.scenarios) if self.monotone else np.ones(len(self.scenarios))
+            self._at_risk = np.flatnonzero(is_lost)
+        return self._at_risk
+
     def on(self, scenarios: Scenarios, basis: Literal["scenarios", "distribution"] = "scenarios") -> "DesignProblem":
         """The same problem on other scenarios of `system`."""
         problem = copy.copy(self)
         problem._scenarios = replace(self.structure.expand(scenarios), event_ids=self.system.event_ids)
-        problem.basis, problem.executor, problem._known = basis, self.executor, {}
+        problem.basis, problem.executor, problem._known, problem._at_risk = basis, self.executor, {}, None
+        return problem
+
+    def within(self, periods: Ints) -> "DesignProblem":
+        """The same problem, where on scenarios only the losses in these periods of `form.loads` count."""
+        assert self.form
+        assert self.form.loads
+        problem = copy.copy(self)
+        problem.form = replace(self.form, loads=self.form.loads.within(periods))
+        problem._losses, problem.executor, problem._known = problem.form.losses, self.executor, {}
         return problem
 
     def on_distribution(self, true_risk: Callable[[Design], Estimate]) -> "DesignProblem":
@@ -150,8 +168,12 @@ class DesignProblem:
 
     def losses(self, amounts: Floats, scenarios: Scenarios | None = None) -> Floats:
         """The objective's loss in each of the problem's scenarios, or in each of these."""
+        if scenarios is None and self.form and self.form.loads:
+            losses = np.zeros(len(self.scenarios))
+            losses[self.at_risk] = self.losses(amounts, self.scenarios.take(self.at_risk))
+            return losses
         designed, scenarios = self.designed(amounts), self.scenarios if scenarios is None else scenarios
-        losses = np.asarray(self.objective.losses(designed.judge, designed.translated(scenarios)), dtype=float)
+        losses = np.asarray(self._losses(designed.judge, designed.translated(scenarios)), dtype=float)
         if losses.shape != (len(scenarios),) or not (np.isfinite(losses) & (losses >= 0)).all():
             raise PluginError(f"{type(self.objective).__name__} must give each scenario a finite loss of 0 or more")
         return losses

@@ -105,6 +105,10 @@ class Judge(ABC):
         """
         raise InputError(f"{type(self).__name__} cannot judge other loads", "Use the max-flow or dc-flow evaluator.")
 
+    def is_short(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Bools:
+        """Whether each scenario has a `loss` under one demand and one supply for each node. It may be far quicker."""
+        return self.loss(scenarios, demand, supply).shortfall > 0
+
     def shed(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Floats:
         """What each sink of `Arrays.sinks` loses under the shedding rule, in a row for each scenario."""
         raise InputError(f"{type(self).__name__} gives no results by sink", "Use the max-flow or dc-flow evaluator.")

@@ -63,6 +63,7 @@ class RiskForm:
                 transport=judge.transport_model,
                 merge=self.merge if merged else None,
                 convex=bool(judge.laws and judge.laws.allow_no_flow),
+                screen=judge.is_short,
             )
             return
         step = max(_CELLS // arrays.node_count, 1)

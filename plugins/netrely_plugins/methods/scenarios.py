@@ -15,6 +15,7 @@ from netrely_plugins.methods.local_search import LocalSearch
 from netrely_plugins.methods.mean.envelope import has_envelope
 from netrely_plugins.methods.mean.loss_of_load import EnvelopeSearch
 from netrely_plugins.methods.mean.lshaped import LShaped
+from netrely_plugins.methods.periods import generate_periods, has_many_periods
 
 _MARGINS = (1.0, 0.8, 0.4)
 _NEAR = 0.93
@@ -23,10 +24,10 @@ _FEW_DESIGNS, _MOST_DESIGNS = 200, 5_000
 
 
 class ScenarioSearch:
-    """It keeps its cuts from one goal to the next."""
+    """It keeps its cuts from one goal to the next. Unless it is on `all_periods`, it first leaves most of them out."""
 
-    def __init__(self, problem: DesignProblem) -> None:
-        self._problem = problem
+    def __init__(self, problem: DesignProblem, *, all_periods: bool = False) -> None:
+        self._problem, self._generates = problem, not all_periods and has_many_periods(problem)
 
     def improve(self, best: Best, proves: bool) -> None:
         problem = self._problem
@@ -46,6 +47,10 @@ class ScenarioSearch:
                 best.offer(problem.variables.of(amounts))
         if best.value == np.inf:
             best.offer(problem.variables.everything)
+        if self._generates and generate_periods(
+            best, lambda inner: ScenarioSearch(inner.problem, all_periods=True).improve(inner, proves)
+        ):
+            return
         if has_envelope(problem):
             self._envelope.improve(best, proves and self._oracle.exact)
             if best.is_done or (not proves and best.value < np.inf and best.bound >= _NEAR * best.value):

@@ -83,7 +83,8 @@ class Boxes(Route):
             rows, boxes = self._inner.spread(rows, boxes)
             if not len(rows):
                 rows, places = np.hstack(found)
-                return rows, self._order[places]
+                order = np.argsort(places, kind="stable")
+                return rows[order], self._order[places[order]]
             pairs, corners = self._box_corners.spread(np.arange(len(rows)), boxes)
             short = np.unique(pairs[self.is_short(judge, scenarios, rows[pairs], self._corners, corners)])
             rows, boxes = rows[short], boxes[short]

@@ -81,7 +81,8 @@ class Route(ABC):
     def is_short(self, judge: Judge, scenarios: Scenarios, rows: Ints, factors: Floats, which: Ints) -> Bools:
         """Whether each of these scenarios has a shortfall under the row of factors that `which` gives it."""
         short = np.zeros(len(rows), dtype=bool)
-        for part in batches(len(rows), self.profile.arrays.node_count) if len(rows) else ():
+        order = np.argsort(which, kind="stable")  # a flow is quickest just after one at the same load
+        for part in map(order.take, batches(len(rows), self.profile.arrays.node_count) if len(rows) else ()):
             check_interrupt()
             amounts = self.profile.amounts(factors[which[part]])
             short[part] = judge.loss(scenarios.take(rows[part]), *amounts).shortfall > 0

@@ -45,6 +45,7 @@ class CutPool:
         self._lhs_of: dict[int, int] = {}
         self._probabilities, self._everything = problem.probabilities, oracle.at(self.variables.everything)
         short = np.flatnonzero(oracle.at(np.zeros(len(self.variables))).at_risk(problem.scenarios))
+        short = np.intersect1d(short, problem.at_risk) if self.loads else short
         self.at_risk = short[np.argsort(-self._probabilities[short], kind="stable")]
         self._last_short = np.full(len(self.variables), np.inf), short
         if not self.loads:

@@ -1,10 +1,11 @@
 """One design's losses in any states of the problem's system."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from netrely.plugin import Floats, MonteCarlo, Run, Scenarios
+from netrely.plugin import Floats, MonteCarlo, Run, Scenarios, Transport
 from netrely.plugin.methods import CutOracle, DesignProblem
 from netrely.plugin.sampling import aimed_blocks
 
@@ -24,10 +25,18 @@ class DesignLosses:
         return self.at.losses(states)
 
     def severity(self, states: Scenarios) -> Floats:
-        """What draws are aimed at. A year of loads takes many flows, so the shortfall at the hardest stands for it."""
+        """What draws are aimed at. A year of loads takes many flows, so the shortfall at its peaks stands for it."""
         if not self._form.loads:
             return self(states)[:, None]
-        return self.at.shortfall(states, np.tile(self._form.loads.hardest, (len(states), 1)))[:, None]
+        return np.sum([peak.shortfall(states) for peak in self._peaks], axis=0)[:, None]
+
+    @cached_property
+    def _peaks(self) -> list[Transport]:
+        assert self._form.loads
+        transport, loads = self.at.transport, self._form.loads
+        profile = replace(loads.profile, arrays=transport.arrays)
+        amounts = [profile.amounts(peak[None]) for peak in loads.peaks]
+        return [transport.changed(demand=demand[0], supply=supply[0]) for demand, supply in amounts]
 
     def aimed_draws(self, count: int, seed: int) -> Scenarios:
         """Those of so many draws that have a loss. Their weights estimate probabilities without bias."""

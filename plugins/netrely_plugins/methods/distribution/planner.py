@@ -20,6 +20,7 @@ from netrely_plugins.methods.distribution.cut_sets import CutSets
 from netrely_plugins.methods.distribution.losses import DesignLosses
 from netrely_plugins.methods.distribution.samples import AimedSamples
 from netrely_plugins.methods.enumeration import enumerate_designs
+from netrely_plugins.methods.periods import has_many_periods, riskiest_periods
 from netrely_plugins.methods.scenarios import ScenarioSearch
 
 _FEW_DESIGNS = 3_000
@@ -29,6 +30,7 @@ _ROUGH_GAP = 0.03
 _WELL_COVERED, _HOPELESS = 0.9, 0.3
 """Shares of a true risk that a source sees: enough to choose a design by, and too little to go on with."""
 _SMALLEST_GAP = 1e-6
+_PILOT_DRAWS = 2_000
 _MARGINS = (0.998, 0.97, 0.9, 0.6)
 
 
@@ -51,14 +53,18 @@ class DistributionSearch:
     """It keeps its scenarios from one goal to the next."""
 
     def __init__(self, problem: DesignProblem) -> None:
+        if has_many_periods(problem):
+            base = DesignLosses(problem, CutOracle(problem), np.zeros(len(problem.variables)))
+            periods = riskiest_periods(problem, 0 * problem.limits, base.aimed_draws(_PILOT_DRAWS, 0))
+            problem = problem if periods is None else problem.within(periods)
         self._problem, self._oracle, self._chances = problem, CutOracle(problem), problem.system.probabilities()
 
     def improve(self, best: Best, proves: bool) -> None:
-        problem, goal, start = self._problem, best.goal, best.x
+        problem, goal, start = best.problem, best.goal, best.x
         clock = goal if proves else goal.within(PATIENCE)
         if goal.max_risk is not None:  # the last answer may miss the target, so leave time for one that meets it
             clock = clock.within(0.7 * (goal.seconds or math.inf))
-        if (designs := all_designs(problem, goal, _FEW_DESIGNS)) is not None:
+        if not has_many_periods(problem) and (designs := all_designs(problem, goal, _FEW_DESIGNS)) is not None:
             enumerate_designs(best, designs, clock.within((clock.seconds or math.inf) / 2))
         covered = 0.0
         for source in self._sources:
@@ -102,8 +108,10 @@ class DistributionSearch:
                 )
             if best.is_proven:
                 return 1.0
-            amounts = best.variables.amounts(x)
-            risk, true = partial.risk(amounts), best.problem.estimate(amounts)
+            risk = partial.risk(amounts := best.variables.amounts(x))
+            if source.certain and self._is_far_short(best.goal, x, risk):
+                return _HOPELESS
+            true = best.problem.estimate(amounts)
             best.offer(x)
             covered = risk / true.value if true.value else 1.0
             if best.goal.max_risk is not None and true.high > best.goal.max_risk and risk:
@@ -113,6 +121,14 @@ class DistributionSearch:
             if best.is_proven or clock.expired or not _HOPELESS < covered < 1 - gap / 4 or not source.deepen():
                 return covered
             partial = self._refined(source, x, risk, clock)
+
+    def _is_far_short(self, goal: Goal, x: Floats, risk: float) -> bool:
+        """Over a profile a true risk takes long. It can wait for a better design if a few draws see far more risk."""
+        design = DesignLosses(self._problem, self._oracle, x)
+        if not design.has_loads or (goal.seconds or math.inf) < PATIENCE:
+            return False
+        drawn = design.aimed_draws(_PILOT_DRAWS, 0)
+        return risk < _WELL_COVERED * float(drawn.weights @ design(drawn))
 
     def _settle(
         self,
@@ -127,7 +143,7 @@ class DistributionSearch:
         """Design and refine in turn, until refining hardly changes the answer's risk."""
         variables, answers = best.variables, [x]
         for _ in range(_MOST_ROUNDS if source.certain else _SAMPLED_ROUNDS):
-            inner, search = Best(partial, clock, variables.amounts(x)), ScenarioSearch(partial)
+            inner, search = Best(partial, clock, variables.amounts(x)), ScenarioSearch(partial, all_periods=True)
             for earlier in answers[-_KEPT_ANSWERS:]:
                 inner.offer(earlier)
             search.improve(inner, proves or (source.certain and bool(variables.whole.all())))
@@ -157,7 +173,7 @@ class DistributionSearch:
             seen = partial.risk(amounts) / (best.problem.estimate(amounts).high or 1)
             aim = goal.max_risk * seen * (_MARGINS[-1] if goal.expired else margin)
             inner = Best(partial, replace(goal.within(10.0), max_risk=aim), amounts)
-            (search := ScenarioSearch(partial)).improve(inner, proves=False)
+            (search := ScenarioSearch(partial, all_periods=True)).improve(inner, proves=False)
             if inner.value >= best.value or best.offer(x := self._trimmed(search, inner)) or goal.expired:
                 return
             partial, amounts = self._refined(source, x, inner.risk, goal.within(5.0)), best.variables.amounts(x)

@@ -50,6 +50,7 @@ class LShaped:
         self._judges = problem.form.loss == "shortfall" and not oracle.exact
         """Whether cuts come from the evaluator's laws too."""
         if not self._judges:  # what the base network serves, every design does
+            scenarios = scenarios.take(problem.at_risk) if problem.form.loads else scenarios
             scenarios = scenarios.take(oracle.at(np.zeros(len(self._variables))).at_risk(scenarios))
         self._scenarios, self._group = in_groups(oracle, scenarios)
         self._groups = int(self._group.max(initial=0)) + 1
