@@ -111,10 +111,10 @@ class Loads:
         """The same loads on a changed network, matched by the ids of its nodes."""
         return replace(self, profile=self.profile.on(arrays))
 
-    def within(self, periods: Ints) -> Self:
-        """Only these periods, numbered in their order."""
+    def within(self, periods: Ints, scale: Floats | float = 1.0) -> Self:
+        """Only these periods, numbered in their order, with their weights scaled."""
         owner, factors = self.of_periods(periods)
-        return self._of(self.profile, factors, owner, self.weights[periods])
+        return self._of(self.profile, factors, owner, self.weights[periods] * scale)
 
     @property
     def peaks(self) -> Floats:

@@ -134,12 +134,12 @@ class DesignProblem:
         problem.basis, problem.executor, problem._known, problem._at_risk = basis, self.executor, {}, None
         return problem
 
-    def within(self, periods: Ints) -> "DesignProblem":
-        """The same problem, where on scenarios only the losses in these periods of `form.loads` count."""
+    def within(self, periods: Ints, scale: Floats | float = 1.0) -> "DesignProblem":
+        """The same problem, where on scenarios only these periods of `form.loads` count, each `scale` times."""
         assert self.form
         assert self.form.loads
         problem = copy.copy(self)
-        problem.form = replace(self.form, loads=self.form.loads.within(periods))
+        problem.form = replace(self.form, loads=self.form.loads.within(periods, scale))
         problem._losses, problem.executor, problem._known = problem.form.losses, self.executor, {}
         return problem
 

@@ -11,9 +11,9 @@ from netrely.plugin import Floats, Ints, Scenarios
 from netrely.plugin.methods import DesignProblem
 from netrely_plugins.methods.best import Best
 
-_FEW_PERIODS, _MOST_PERIODS = 100, 300
+_FEW_PERIODS, _FIRST_PERIODS = 100, 300
 _MOST_SHORTAGES = 2_000_000
-_NEARLY_ALL, _ENOUGH = 0.999, 0.9
+_NEARLY_ALL, _MOST_NODE_PERIODS = 0.999, 25_000
 
 
 def has_many_periods(problem: DesignProblem) -> bool:
@@ -22,14 +22,26 @@ def has_many_periods(problem: DesignProblem) -> bool:
     return bool(loads and len(loads.weights) > _FEW_PERIODS and not loads.profile.scales_all_sinks_alike)
 
 
-def riskiest_periods(problem: DesignProblem, amounts: Floats, scenarios: Scenarios) -> Ints | None:
-    """A few periods that bear nearly all of a design's risk in these scenarios, or None if there are no such."""
-    risks = _risks_by_period(problem, amounts, scenarios)
+def on_fewer_periods(problem: DesignProblem, draws: Scenarios) -> tuple[DesignProblem, DesignProblem]:
+    """The problem on the periods that bear most of the base network's risk in these draws, and on a sample of all.
+
+    The first understates every risk. The second does not, and so sees a risk that is spread thinly over the year.
+    """
+    risks = _risks_by_period(problem, 0 * problem.limits, draws)
     if risks is None or not risks.any():
-        return None
-    order = np.argsort(-risks, kind="stable")[:_MOST_PERIODS]
-    shares = np.cumsum(risks[order]) / risks.sum()
-    return order[: np.searchsorted(shares, _NEARLY_ALL) + 1] if shares[-1] >= _ENOUGH else None
+        return problem, problem
+    order = np.argsort(-risks, kind="stable")
+    most = max(_MOST_NODE_PERIODS // problem.system.network.arrays.node_count, _FEW_PERIODS)
+    riskiest = order[: min(np.searchsorted(np.cumsum(risks[order]), _NEARLY_ALL * risks.sum()) + 1, most)]
+    drawn, chances = systematic_sample(risks[order] + 0.1 * risks.mean(), most)
+    return problem.within(riskiest), problem.within(order[drawn], 1 / chances)
+
+
+def systematic_sample(sizes: Floats, most: int) -> tuple[Ints, Floats]:
+    """The places of up to `most` items, drawn in proportion to their sizes, and the chance that each of those had."""
+    chances = np.minimum(most * sizes / sizes.sum(), 1)
+    drawn = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0))
+    return drawn, chances[drawn]
 
 
 def generate_periods(best: Best, improve: Callable[[Best], None]) -> bool:
@@ -44,7 +56,8 @@ def generate_periods(best: Best, improve: Callable[[Best], None]) -> bool:
         risks[kept] = 0
         if not risks.any():
             return bool(len(kept))
-        kept = np.union1d(kept, np.argsort(-risks, kind="stable")[: min(np.count_nonzero(risks), _MOST_PERIODS)])
+        more = min(np.count_nonzero(risks), max(2 * len(kept), _FIRST_PERIODS))
+        kept = np.union1d(kept, np.argsort(-risks, kind="stable")[:more])
         if len(kept) > len(risks) / 2:
             return False
         inner = Best(problem.within(kept), best.goal, best.amounts)

@@ -19,6 +19,7 @@ _TRIED_BEFORE_FLOW = 16
 _MOST_BYTES = 2**29
 _SPLIT_CELLS = 2**23
 """The work of one refinement, in splits times groups."""
+_SLOWER = 30
 _LIGHTEST, _DEEPER, _DEEPEST = 2e-4, 8, 1e-9
 """As a share of the probability that bears a design's risk, the weight below which a box is left alone."""
 
@@ -77,7 +78,7 @@ class BoxTree:
 
     def refine(self, design: DesignLosses, reference: float, clock: Goal) -> None:
         """Split until the boxes left alone are light beside the design's risk, of which `reference` is a guess."""
-        most = self._count + _SPLIT_CELLS // (self._width + 1)
+        most = self._count + _SPLIT_CELLS // (self._width + 1) // (_SLOWER if design.is_slow else 1)
         chance = min(reference / self._typical_loss, 1.0) if reference and self._typical_loss else 1.0
         while True:
             self._lightest = self._share * chance
@@ -111,7 +112,7 @@ class BoxTree:
         while len(pending) and self._count < last and not (clock.expired and self._count > first + step):
             check_interrupt()
             order = np.argsort(-pending.weights, kind="stable")
-            now, later = order[: 4 * step], order[4 * step :]
+            now, later = np.split(order, [min(4 * step, last - self._count) if design.is_slow else 4 * step])
             parts = [(pending[later], pending_lossy[later])]
             for rows in (now[batch] for batch in self._batches(len(now))):
                 settled, is_lossy, children, inherited = self._split(
@@ -134,7 +135,7 @@ class BoxTree:
         """The boxes that stay whole and the parts of the others, each with whether it is known to be lossy."""
         low, high = self._corners(boxes)
         lossy = lossy.copy()
-        lossy[~lossy] = self._base(self.states(low[~lossy])) > 0
+        lossy[~lossy] = self._base.guide(self.states(low[~lossy])) > 0
         pivot, worth = high.copy(), boxes.weights * self._likeliest > lightest
         for losses, rows in ((self._base, np.flatnonzero(worth & ~lossy)), (design, np.flatnonzero(worth & lossy))):
             if len(rows):
@@ -167,7 +168,7 @@ class BoxTree:
         """For each box, a state with many failures and no more loss than its best one."""
 
         def losses(levels: Ints) -> Floats:
-            return design(self.states(levels))
+            return design.guide(self.states(levels))
 
         least, pivot = losses(low) * (1 + 1e-9), high.copy()
         rows = np.flatnonzero(losses(high) > least)

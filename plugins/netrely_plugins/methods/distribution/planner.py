@@ -20,7 +20,7 @@ from netrely_plugins.methods.distribution.cut_sets import CutSets
 from netrely_plugins.methods.distribution.losses import DesignLosses
 from netrely_plugins.methods.distribution.samples import AimedSamples
 from netrely_plugins.methods.enumeration import enumerate_designs
-from netrely_plugins.methods.periods import has_many_periods, riskiest_periods
+from netrely_plugins.methods.periods import has_many_periods, on_fewer_periods
 from netrely_plugins.methods.scenarios import ScenarioSearch
 
 _FEW_DESIGNS = 3_000
@@ -53,11 +53,13 @@ class DistributionSearch:
     """It keeps its scenarios from one goal to the next."""
 
     def __init__(self, problem: DesignProblem) -> None:
+        self._whole = self._understated = self._sampled = problem
+        self._chances = problem.system.probabilities()
         if has_many_periods(problem):
             base = DesignLosses(problem, CutOracle(problem), np.zeros(len(problem.variables)))
-            periods = riskiest_periods(problem, 0 * problem.limits, base.aimed_draws(_PILOT_DRAWS, 0))
-            problem = problem if periods is None else problem.within(periods)
-        self._problem, self._oracle, self._chances = problem, CutOracle(problem), problem.system.probabilities()
+            self._understated, self._sampled = on_fewer_periods(problem, base.aimed_draws(_PILOT_DRAWS, 0))
+        self._oracle = CutOracle(self._understated)
+        self._sampled_oracle = self._oracle if self._sampled is self._understated else CutOracle(self._sampled)
 
     def improve(self, best: Best, proves: bool) -> None:
         problem, goal, start = best.problem, best.goal, best.x
@@ -67,7 +69,10 @@ class DistributionSearch:
         if not has_many_periods(problem) and (designs := all_designs(problem, goal, _FEW_DESIGNS)) is not None:
             enumerate_designs(best, designs, clock.within((clock.seconds or math.inf) / 2))
         covered = 0.0
-        for source in self._sources:
+        is_vast = has_many_periods(problem) and np.count_nonzero(self._chances) > _MANY_EVENTS
+        if is_vast:
+            best.prove(goal.value(0, self._least_risk))
+        for source in () if is_vast else self._sources:
             if best.is_proven or (covered and (clock.expired or covered > 1 - goal.relative_gap)):
                 break
             covered = max(covered, self._search(best, source, start, clock), 1e-9)
@@ -80,11 +85,24 @@ class DistributionSearch:
                 best.prove(math.inf)
 
     @cached_property
+    def _least_risk(self) -> float:
+        """A bound from the cut sets that no purchase mends, where boxes would see next to nothing of the risk."""
+        problem = self._whole
+        oracle = CutOracle(problem)
+        sets, design = (
+            CutSets(problem, oracle, self._chances),
+            DesignLosses(problem, oracle, problem.variables.everything),
+        )
+        sets.refine(design, math.inf, Goal())
+        states = sets.scenarios()
+        return float(states.weights @ design(states))
+
+    @cached_property
     def _sources(self) -> list[Source]:
         chances = self._chances[(self._chances > 0) & (self._chances < 1)]
         boxes, sets = (
-            BoxTree(self._problem, self._oracle, self._chances),
-            CutSets(self._problem, self._oracle, self._chances),
+            BoxTree(self._understated, self._oracle, self._chances),
+            CutSets(self._understated, self._oracle, self._chances),
         )
         if np.quantile(chances, 0.9) > _RARE:
             return [boxes]
@@ -124,7 +142,7 @@ class DistributionSearch:
 
     def _is_far_short(self, goal: Goal, x: Floats, risk: float) -> bool:
         """Over a profile a true risk takes long. It can wait for a better design if a few draws see far more risk."""
-        design = DesignLosses(self._problem, self._oracle, x)
+        design = DesignLosses(self._sampled, self._sampled_oracle, x)
         if not design.has_loads or (goal.seconds or math.inf) < PATIENCE:
             return False
         drawn = design.aimed_draws(_PILOT_DRAWS, 0)
@@ -180,11 +198,12 @@ class DistributionSearch:
 
     def _refined(self, source: Source, x: Floats, reference: float, clock: Goal) -> DesignProblem:
         """The problem on the source's scenarios, once it has seen a design. The intact network gets the rest."""
-        source.refine(DesignLosses(self._problem, self._oracle, x), reference, clock)
+        problem, oracle = (self._understated, self._oracle) if source.certain else (self._sampled, self._sampled_oracle)
+        source.refine(DesignLosses(problem, oracle, x), reference, clock)
         some = source.scenarios()
         rest = np.array([max(1 - math.fsum(some.weights.tolist()), 0.0)])
         intact = Scenarios.from_lists([np.flatnonzero(self._chances == 1)], rest, "probability")
-        return self._problem.on(Scenarios.join([some, intact]), "distribution")
+        return problem.on(Scenarios.join([some, intact]), "distribution")
 
     @staticmethod
     def _trimmed(search: ScenarioSearch, inner: Best) -> Floats:
