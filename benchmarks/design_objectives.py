@@ -1,6 +1,6 @@
 """Design for the mean shortfall at scale, and to a loss-of-load standard: design_objectives.py [PART ...].
 
-The parts are lp, 1354, 9241 and standard. The last needs the RTS-79 data of the shared folder of known answers.
+The parts are lp, 1354, 9241, standard and renewables. The last two need the shared folder of known answers.
 """
 
 import resource
@@ -15,7 +15,7 @@ from netrely import Edge, Node
 from netrely.plugin import MaxFlow
 from netrely.plugin.methods import DesignProblem, Goal, extensive_form
 from netrely_plugins.failures import Probability
-from netrely_plugins.objectives import LoleDays, Shortfall
+from netrely_plugins.objectives import EENS, LoleDays, Shortfall
 from netrely_plugins.solvers import Highs
 from netrely_plugins.spaces import Build, Capacity
 
@@ -83,28 +83,55 @@ def rts_with_candidates() -> netrely.System:
             )
         )
         models[offers[-1].id] = system.failures[line.id]
-    for bus in ("bus3", "bus6", "bus8", "bus14", "bus18", "bus20"):
+    system = netrely.System(system.network.with_components([*lines, *offers]), failures={**system.failures, **models})
+    return with_units_on_offer(system, ["bus3", "bus6", "bus8", "bus14", "bus18", "bus20"])
+
+
+def with_units_on_offer(system: netrely.System, buses: list[str]) -> netrely.System:
+    offers, models = [], {}
+    for bus in buses:
         for kind, (size, chance, cost) in UNITS.items():
             offers += [
                 Node(name := f"{kind} at {bus}", kind="candidate", supply=size, attributes={"cost": cost}),
                 Edge(name, bus, kind="feeder"),
             ]
             models[name] = Probability(failure_probability=chance)
-    return netrely.System(system.network.with_components([*lines, *offers]), failures={**system.failures, **models})
+    return netrely.System(system.network.with_components(offers), failures={**system.failures, **models})
 
 
 def to_a_standard() -> None:
     system, space = rts_with_candidates(), Build(select={"kind": "candidate"}, cost="cost")
-    settings = {"max_risk": 0.1, "objective": LoleDays(profile=CASES / "rts_load.csv"), "samples": 100_000}
-    print("\n| RTS-79 to 0.1 days a year | Cost | Bound | Gap, % | Days | Validated | s |\n|---" + "|--:" * 6 + "|")
-    for evaluator in ("max-flow", "dc-flow"):
-        result = netrely.design(system, space, evaluator=evaluator, **settings)
+    settings = {"max_risk": 0.1, "objective": LoleDays(profile=CASES / "rts_load.csv")}
+    print(
+        "\n| RTS-79 to 0.1 days a year | Basis | Cost | Bound | Gap, % | Days | Validated | s |\n|---|---"
+        + "|--:" * 6
+        + "|"
+    )
+    for evaluator, samples in (("max-flow", 100_000), ("dc-flow", 100_000), ("max-flow", None)):
+        result = netrely.design(system, space, evaluator=evaluator, samples=samples, **settings)
         (point,) = result.points
         gap = 100 * (1 - (point.cost_bound or 0) / point.cost)
         cells = f"{point.cost:g} | {point.cost_bound:.0f} | {gap:.1f} | {point.risk:.4f} | {point.validated_risk}"
-        print(f"| `{evaluator}` | {cells} | {result.seconds:.0f} |", flush=True)
+        print(f"| `{evaluator}` | {result.basis} | {cells} | {result.seconds:.0f} |", flush=True)
+
+
+def with_renewables() -> None:
+    """RTS-GMLC with its thermal units at 88% of their size, and three kinds of unit on offer at six buses."""
+    system = netrely.Study(CASES / "gmlc" / "study.toml").system
+    units = [n for n in system.network.nodes if n.supply and not (n.get("profile") or n.get("storage_energy"))]
+    system = system.with_network(system.network.with_components(n.with_values(supply=0.88 * n.supply) for n in units))
+    system = with_units_on_offer(system, [f"bus{area}{bus}" for area in "123" for bus in (13, 18)])
+    files = [CASES / "gmlc" / f"{name}.csv" for name in ("load", "wind", "pv", "rooftop_pv", "hydro", "csp")]
+    space, objective = Build(select={"kind": "candidate"}, cost="cost"), EENS(profile=files, profile_values="power")
+    print("\n| RTS-GMLC, budget 300 | EENS, MWh | Bound | Validated | s |\n|---" + "|--:" * 4 + "|")
+    for settings in ({"samples": 20_000, "validation_samples": 20_000}, {}):
+        result = netrely.design(system, space, 300, objective=objective, **settings)
+        (point,) = result.points
+        cells = f"{point.risk:.4g} | {point.risk_bound:.4g} | {point.validated_risk} | {result.seconds:.0f}"
+        print(f"| {result.basis} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["lp", "1354", "9241", *["standard"] * CASES.is_dir()]:
-        {"lp": against_one_lp, "standard": to_a_standard}.get(part, lambda part=part: at_scale(part))()
+    parts = {"lp": against_one_lp, "standard": to_a_standard, "renewables": with_renewables}
+    for part in sys.argv[1:] or ["lp", "1354", "9241", *["standard", "renewables"] * CASES.is_dir()]:
+        parts.get(part, lambda part=part: at_scale(part))()

@@ -8,7 +8,7 @@ import pytest
 
 import netrely
 from netrely import Edge, Network, Node, System
-from netrely.model import loads
+from netrely.model import load_boxes
 from netrely_plugins.failures import Probability
 from netrely_plugins.methods import periods
 from netrely_plugins.methods.distribution import planner
@@ -65,7 +65,7 @@ def all_states(chance):
 
 @pytest.mark.parametrize("index", INDICES)
 def test_on_samples_the_periods_that_are_left_out_change_nothing(index, monkeypatch):
-    monkeypatch.setattr(loads, "_SHARED", 12)
+    monkeypatch.setattr(load_boxes, "_SHARED", 12)
     monkeypatch.setattr(periods, "_FIRST_PERIODS", 20)
     (system, space), profile = two_areas(0.05), year(INDICES.index(index))
     sampled = netrely.sample(system, samples=300)

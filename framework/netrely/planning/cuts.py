@@ -20,8 +20,8 @@ import numpy as np
 from netrely.flow.transport import Transport
 from netrely.model.arrays import SERVED_TOLERANCE
 from netrely.model.events import derated
-from netrely.model.loads import Shortages
 from netrely.model.scenarios import Scenarios
+from netrely.model.shortages import Shortages
 from netrely.planning.problem import DesignProblem
 from netrely.solving.checked import solve
 from netrely.solving.program import ProgramBuilder

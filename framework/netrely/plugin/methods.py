@@ -1,6 +1,6 @@
 """Design methods: choosing among what can be bought. The built-in ones use nothing but this toolkit."""
 
-from netrely.model.loads import Shortages
+from netrely.model.shortages import Shortages
 from netrely.planning.cuts import BendersCuts, CutOracle, Separation
 from netrely.planning.designed import DesignedJudge
 from netrely.planning.extensive import ExtensiveForm, add_flows, extensive_form

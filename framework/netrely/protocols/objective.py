@@ -9,8 +9,9 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from netrely.model.loads import Loads, Shortages
+from netrely.model.loads import Loads
 from netrely.model.scenarios import Scenarios
+from netrely.model.shortages import Shortages
 from netrely.model.system import System
 from netrely.protocols.evaluator import Judge
 from netrely.protocols.measure import Measure
