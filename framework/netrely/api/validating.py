@@ -28,7 +28,8 @@ from netrely.support.errors import InputError
 WIDEST = 0.01
 """On the distribution, the half-width that a validated risk may have, as a share of its value."""
 _EXACT_SECONDS = 3.0
-_MOST_NODE_STEPS, _FEWEST_SAMPLES = 2**35, 8_192
+_FEWEST_SAMPLES, _MANY_SAMPLES = 8_192, 500_000
+_MOST_NODE_STEPS = 2**35
 """Over a profile of several columns, the work of measuring one design: about a minute."""
 
 
@@ -133,14 +134,14 @@ class Validator:
             )
         # A sample takes many flows where there is a profile, so more precision would take minutes.
         loads = form.loads if (form := self.objective.form(self.system)) else None
-        tolerance, most = WIDEST if loads else self.precision or WIDEST, None
+        rare = {"seed": self.seed, "relative_tolerance": WIDEST if loads else self.precision or WIDEST}
         if loads and name == "risk" and not loads.profile.scales_all_sinks_alike:
             most = max(_MOST_NODE_STEPS // (loads.profile.steps * loads.profile.arrays.node_count), _FEWEST_SAMPLES)
-        yield resolve(Sampling, "rare-event", seed=self.seed, relative_tolerance=tolerance, samples=most)
-        if most is None or most > self.samples:
-            yield fresh.model_copy(
-                update={"samples": most if judge.quick else self.samples, "relative_tolerance": WIDEST}
-            )
+            if most < _MANY_SAMPLES:
+                yield resolve(Sampling, "rare-event", samples=most, **rare)
+                return
+        yield resolve(Sampling, "rare-event", **rare)
+        yield fresh.model_copy(update={"samples": None if judge.quick else self.samples, "relative_tolerance": WIDEST})
 
 
 class _Measuring:
