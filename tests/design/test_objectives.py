@@ -56,7 +56,7 @@ def test_every_goal_has_the_optimum_of_all_designs(name, dc, monkeypatch):
         assert (point.total_cost, point.status) == (near(min(cost + price * risk for cost, risk in table)), "optimal")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 202, 219, 320])
 def test_with_continuous_capacity_cuts_agree_with_the_extensive_form(seed):
     name, dc = list(OBJECTIVES)[seed % 6], seed >= 6
     study = small_study(seed, states=seed % 2 == 0, reactances=True)
@@ -74,6 +74,16 @@ def test_with_continuous_capacity_cuts_agree_with_the_extensive_form(seed):
             netrely.design(study.system, spaces, method=m, **aim, **settings).points[0] for m in ("cuts", "extensive")
         )
         assert (one.total_cost or one.cost, one.status) == (near(other.total_cost or other.cost), "optimal")
+
+
+def test_a_solvers_wrong_optimum_for_a_target_is_not_passed_on():
+    """The presolve of HiGHS 1.16 cuts off the cheapest design here, which costs 5."""
+    study = small_study(215, reactances=True)
+    settings = {"objective": OBJECTIVES["lole-days"], "sampling": "exact", "evaluator": "dc-flow"}
+    result = netrely.design(
+        study.system, study.spaces, max_risk=0.0632910278, method="extensive", limits=study.limits, **settings
+    )
+    assert result.points[0].cost == 5
 
 
 LOGICS = [

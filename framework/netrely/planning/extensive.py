@@ -102,6 +102,8 @@ def extensive_form(problem: DesignProblem, goal: Goal, unit: float, heaviest: fl
         weights = np.append(1, problem.probabilities / (1 - form.level)) * variables.flow / unit
     else:
         weights = weights * variables.flow
+    if goal.max_risk == 0 and form.loss == "shortfall":  # large weights would only magnify round-off
+        weights = np.sign(weights)
     goal.scaled(variables.money, unit).add_to(builder, x, variables.prices, columns, weights, constant)
     return ExtensiveForm(builder.build(), columns, weights, constant)
 

@@ -48,6 +48,13 @@ class Best:
             self.x, self.value, self.cost, self.risk = x, value, cost, risk.value
         return better
 
+    def offer_with_margin(self, x: Floats) -> None:
+        """Rounding may tip the risk over its limit, so offer a hair more of the continuous amounts if need be."""
+        x = x[: len(self.variables)]
+        for margin in (0, 1e-9, 1e-7):
+            if self.offer(np.where(self.variables.whole, x, x * (1 + margin))) or self.goal.max_risk is None:
+                break
+
     def prove(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
 

@@ -10,6 +10,8 @@ from netrely.plugin.methods import DesignProblem, ExtensiveForm, Goal, Proposal,
 from netrely_plugins.methods.best import Best
 from netrely_plugins.methods.scaling import HEAVIEST, REFERENCE, RESCALE_BELOW, unit_for
 
+_CHEAPER = 1e-4
+
 
 class Extensive(DesignMethod):
     """One program with flows for every distinct scenario, as in the paper: exact, and slow beyond small studies.
@@ -51,21 +53,30 @@ class _ExtensivePlanner(RiskPlanner):
             gap = goal.allowance(best.value) / scale if goal.relative_gap == 0 else 0.0
             solution = self._solve(form.program, goal, gap, may_be_infeasible=best.value == math.inf)
             if solution.status == "infeasible":
-                return None
+                return best.proposal() if not counted and self._refutes(best) else None
             if solution.point is not None:
-                best.offer(self._polished(form, solution.point))
+                best.offer_with_margin(self._polished(form, solution.point))
                 best.offer(solution.point)
             is_lost = 0 < goal.tolerable_risk(best.value) < RESCALE_BELOW * REFERENCE * unit and not counted
             if not is_lost or solution.status != "optimal":
                 break
         if not problem.seeks_reliability:  # otherwise the sweep trims it
             best.drop_needless()
-        bound = max(solution.bound or 0.0, 0.0)
+        bound = 0.0 if not counted and self._refutes(best) else max(solution.bound or 0.0, 0.0)
         if counted and goal.seeks_risk:
             bound = math.ceil(bound - 1e-5)
         # Past this round-off, a bound above a design's value is passed on, to be reported as the error that it is.
         bound = min(bound * scale, best.value) if (bound - 1e-3) * scale <= best.value else bound * scale
         return Proposal(best.amounts, bound, solution.status == "time-limit")
+
+    def _refutes(self, best: Best) -> bool:
+        """Whether a smaller budget meets the target after all. Presolve can go wrong on a row of uneven weights."""
+        goal, problem, before = best.goal, best.problem, best.value
+        if goal.max_risk is None or not before or goal.expired or len(problem.scenarios) == 1:
+            return False
+        cheaper = Goal(budget=(before - goal.allowance(before)) * (1 - _CHEAPER), deadline=goal.deadline)
+        found = self.minimise(problem, cheaper, 0 * problem.limits) if cheaper.budget >= 0 else None
+        return found is not None and best.offer(problem.variables.of(found.amounts))
 
     def _unit(self, reference: float) -> tuple[float, bool]:
         """The unit of risk, and whether every loss is then a whole number."""

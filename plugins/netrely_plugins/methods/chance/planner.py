@@ -120,9 +120,9 @@ class ChanceSearch:
     def _retarget(self, best: Best, relaxed: Floats) -> None:
         """Where the true model loses more than the transport model, aim that much lower in the transport model."""
         pool, goal, aim = self._pool, best.goal, best.goal.max_risk
-        for _ in range(_RETARGETINGS if aim else 0):
-            assert aim
-            assert goal.max_risk
+        for _ in range(_RETARGETINGS):
+            if not (aim and goal.max_risk):
+                return
             if (risk := best.problem.risk(best.variables.amounts(relaxed))) <= goal.max_risk or goal.expired:
                 return
             aim = min(aim, pool.risk(relaxed)) * goal.max_risk / risk

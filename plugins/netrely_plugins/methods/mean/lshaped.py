@@ -150,14 +150,8 @@ class LShaped:
         """Offer the best amounts, perhaps with the whole variables `held` as in a point. Returns a bound."""
         point, bound = self._descend(best, goal, rounds, held=held)
         if goal.value(point.cost, point.risk) <= best.value * (1 + 1e-9):
-            self._offer(best, goal, point)
+            best.offer_with_margin(point.z)
         return bound
-
-    def _offer(self, best: Best, goal: Goal, point: Point) -> None:
-        x = point.z[:-1]
-        for margin in (0, 1e-9, 1e-7):  # rounding the amounts may tip the risk over its limit
-            if best.offer(np.where(self._variables.whole, x, x * (1 + margin))) or goal.max_risk is None:
-                break
 
     def _trim(self, best: Best) -> None:
         """Where the budget buys more than helps, find the cheapest design with the same risk."""
