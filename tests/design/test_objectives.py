@@ -56,7 +56,7 @@ def test_every_goal_has_the_optimum_of_all_designs(name, dc, monkeypatch):
         assert (point.total_cost, point.status) == (near(min(cost + price * risk for cost, risk in table)), "optimal")
 
 
-@pytest.mark.parametrize("seed", [*range(12), 202, 219, 320])
+@pytest.mark.parametrize("seed", [*range(12), 202, 219, 223, 320])
 def test_with_continuous_capacity_cuts_agree_with_the_extensive_form(seed):
     name, dc = list(OBJECTIVES)[seed % 6], seed >= 6
     study = small_study(seed, states=seed % 2 == 0, reactances=True)

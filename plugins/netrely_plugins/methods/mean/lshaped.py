@@ -149,7 +149,7 @@ class LShaped:
     def _settle(self, best: Best, goal: Goal, rounds: int, held: Point | None = None) -> float:
         """Offer the best amounts, perhaps with the whole variables `held` as in a point. Returns a bound."""
         point, bound = self._descend(best, goal, rounds, held=held)
-        if goal.value(point.cost, point.risk) <= best.value * (1 + 1e-9):
+        if goal.value(point.cost, point.risk * (1 - 1e-7)) <= best.value * (1 + 1e-9):
             best.offer_with_margin(point.z)
         return bound
 
