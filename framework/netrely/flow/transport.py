@@ -185,7 +185,7 @@ class Transport:
         detailed, nodes = 0 if order is None else count, arrays.node_count
         shortfall, short = np.empty(count, np.int64), np.empty((count, nodes), bool)
         excess, flow = np.empty((detailed, nodes), np.int64), np.empty((detailed, arrays.edge_count), np.int64)
-        rebased = _changes(demand, supply, count) & (order is None and count > 1)
+        rebased = _changes(demand, supply, count) if order is None and count > 1 else np.zeros(count, bool)
         if self.shares.any():
             supply = derated(supply, self.left(scenarios)[:, :nodes])
         given, asked = offered(supply, scale), wanted(demand, scale)

@@ -8,17 +8,15 @@ to its convex envelope is then a cut for the L-shaped master, and the work does 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netrely.plugin import SERVED_TOLERANCE, Floats, Ints, Scenarios
-from netrely.plugin.methods import BendersCuts, CutOracle, DesignProblem, Separation
+from netrely.plugin import SERVED_TOLERANCE, Floats, Ints
+from netrely.plugin.methods import BendersCuts, DesignProblem
 from netrely.plugin.objectives import Loads
 from netrely_plugins.methods.mean.groups import signatures
-from netrely_plugins.methods.mean.recourse import OptimalityCuts
+from netrely_plugins.methods.mean.recourse import CutTask, OptimalityCuts
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -41,27 +39,16 @@ def has_envelope(problem: DesignProblem) -> bool:
     return loads.profile.scales_all_sinks_alike and _MANY_PERIODS <= len(loads.weights) == len(loads.factors)
 
 
-@dataclass(frozen=True, eq=False)
-class Envelope:
-    """A task for an executor: what a block of `scenarios`, whose weights are probabilities, adds to each group's cut.
+class Envelope(CutTask):
+    """Cuts on the periods lost. The scenarios are in the order of `in_groups`, so that like ones share a block."""
 
-    The scenarios are in the order that `in_groups` gives, so that like ones share a block.
-    """
+    @property
+    def _block(self) -> int:
+        return _BLOCK
 
-    problem: DesignProblem
-    oracle: CutOracle
-    scenarios: Scenarios
-    group: Ints
-    groups: int
-    x: Floats
-
-    def __len__(self) -> int:
-        return -(-len(self.scenarios) // _BLOCK) or 1
-
-    def __call__(self, block: int) -> OptimalityCuts:
+    def _cuts(self, chosen: Ints) -> OptimalityCuts:
         from scipy.sparse import csr_array
 
-        chosen = np.arange(block * _BLOCK, min((block + 1) * _BLOCK, len(self.scenarios)))
         constants, slopes = np.zeros(self.groups), csr_array((self.groups, len(self.x)))
         for cuts, demand in self.at.limiting_cuts(self.scenarios.take(chosen), self._highest):
             owners = chosen[cuts.owners]
@@ -72,10 +59,6 @@ class Envelope:
             constants += np.bincount(group, height, self.groups)
             slopes += csr_array((slope, (group, np.arange(len(first)))), (self.groups, len(first))) @ sides
         return OptimalityCuts(np.zeros(0), constants, slopes, np.zeros(self.groups))
-
-    @cached_property
-    def at(self) -> Separation:
-        return self.oracle.at(self.x)
 
     @property
     def _loads(self) -> Loads:

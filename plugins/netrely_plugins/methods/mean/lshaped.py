@@ -17,10 +17,9 @@ from netrely.plugin import Floats
 from netrely.plugin.methods import CutOracle, DesignProblem, Goal
 from netrely.plugin.objectives import conditional_value_at_risk, value_at_risk
 from netrely_plugins.methods.best import PATIENCE, Best
-from netrely_plugins.methods.mean.envelope import Envelope
 from netrely_plugins.methods.mean.groups import in_groups
 from netrely_plugins.methods.mean.master import CutMaster
-from netrely_plugins.methods.mean.recourse import OptimalityCuts, Recourse
+from netrely_plugins.methods.mean.recourse import CutTask, OptimalityCuts, Recourse
 from netrely_plugins.methods.mean.tree import Tree
 from netrely_plugins.methods.scaling import REFERENCE, RESCALE_BELOW
 
@@ -186,7 +185,7 @@ class LShaped:
             z, self._variables.cost(x) * self._variables.money, conditional_value_at_risk(losses, weights, self._level)
         )
 
-    def _learn(self, task: Recourse | Envelope, z: Floats) -> OptimalityCuts:
+    def _learn(self, task: CutTask, z: Floats) -> OptimalityCuts:
         task.at.shortfall(self._scenarios.take(np.zeros(0, np.int64)))  # prepared once, for all threads
         cuts = reduce(add, self._problem.executor.map(task, len(task))) if len(task) > 1 else task(0)
         self._master.add(cuts, z)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -39,11 +40,10 @@ class OptimalityCuts:
 
 
 @dataclass(frozen=True, eq=False)
-class Recourse:
+class CutTask(ABC):
     """A task for an executor: what a block of `scenarios`, whose weights are probabilities, adds to each group's cut.
 
-    Scenario i is in `group[i]`. If `judged`, the point is a design, and the evaluator's losses count
-    in place of the transport model's. Where they are greater, the slopes are reduced costs of an LP with its laws.
+    Scenario i is in `group[i]`.
     """
 
     problem: DesignProblem
@@ -52,16 +52,40 @@ class Recourse:
     group: Ints
     groups: int
     x: Floats
-    threshold: float
-    judged: bool
 
     def __len__(self) -> int:
         return -(-len(self.scenarios) // self._block) or 1
 
     def __call__(self, block: int) -> OptimalityCuts:
+        return self._cuts(np.arange(block * self._block, min((block + 1) * self._block, len(self.scenarios))))
+
+    @cached_property
+    def at(self) -> Separation:
+        return self.oracle.at(self.x)
+
+    @property
+    @abstractmethod
+    def _block(self) -> int:
+        """It depends on nothing but the problem, so that the sums are the same on any workers."""
+
+    @abstractmethod
+    def _cuts(self, chosen: Ints) -> OptimalityCuts: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Recourse(CutTask):
+    """Cuts on the shortfall beyond a `threshold`.
+
+    If `judged`, the point is a design, and the evaluator's losses count in place of the transport model's. Where they
+    are greater, the slopes are reduced costs of an LP with its laws.
+    """
+
+    threshold: float
+    judged: bool
+
+    def _cuts(self, chosen: Ints) -> OptimalityCuts:
         from scipy.sparse import csr_array
 
-        chosen = np.arange(block * self._block, min((block + 1) * self._block, len(self.scenarios)))
         scenarios, group, losses = self.scenarios.take(chosen), self.group[chosen], np.zeros(len(chosen))
         parts = list(self._shortages(scenarios))
         for part in parts:
@@ -84,13 +108,8 @@ class Recourse:
 
     @property
     def _block(self) -> int:
-        """It depends on nothing but the problem, so that the sums are the same on any workers."""
         form, components = self.problem.form, len(self.problem.system.network.arrays.ids)
         return max(_BLOCK_CELLS // components // (1 + 15 * (self.judged or bool(form and form.loads))), 16)
-
-    @cached_property
-    def at(self) -> Separation:
-        return self.oracle.at(self.x)
 
     @cached_property
     def _designed(self) -> DesignedJudge:
