@@ -13,12 +13,16 @@ import numpy as np
 from netrely.plugin import Bools, Floats
 from netrely.plugin.methods import Goal
 from netrely_plugins.methods.chance.covering import TIGHT, Cover, Covering
+from netrely_plugins.methods.chance.diving import Optimum
 from netrely_plugins.methods.chance.incumbent import PoolIncumbent, fixing_integers
+from netrely_plugins.methods.chance.levels import Levels, Region
 from netrely_plugins.methods.chance.pool import CutPool
 
 _PRICE_DRIFT = 0.01  # the change of the price of cost in a step, which keeps the walk near the budget
 _STRAYING = 0.15  # the further penalty for being away from the budget
 _CHECKED = 0.02  # the share of accepted moves after which missing cuts are separated
+_RUNS, _HEAT = 2, 0.15
+_SOLVES, _WORK = 600, 10_000_000  # the LPs of one run: at most so many, and so many times the cuts
 _FREE_STEPS = 4  # the most moves with a cached answer, for each that needs an LP
 
 
@@ -32,7 +36,21 @@ class _State:
     version: int
 
 
-class Annealer:
+def anneal(pool: CutPool, goal: Goal, best: PoolIncumbent, root: Optimum) -> None:
+    """Improve the incumbent's continuous amounts. `root` is the optimum of the master's LP."""
+    if pool.variables.integer.all() or not best.served[0] or best.cost <= 0:
+        return
+    # The LP's gap is about the size of a move's change in value, so it sets the scale of the temperature.
+    doubtful = min(pool.weights[root.claimed < 1].sum(), pool.size)
+    price = 1 / goal.risk_cost if goal.risk_cost else max(doubtful, 1e-9) / best.cost
+    temperature = _HEAT * (best.value - root.value) * (1 if goal.seeks_risk else price)
+    annealer = _Annealer(pool, goal, best, Levels(pool, Region.root(pool, goal.budget), goal, best.value).possible)
+    for _ in range(_RUNS):
+        if not (best.meets(root.value) or goal.expired):
+            annealer.run(min(_SOLVES, _WORK // max(len(pool.rhs), 1)), price, temperature)
+
+
+class _Annealer:
     """Anneals from the incumbent, with the integer variables fixed, and offers it every better design."""
 
     def __init__(self, pool: CutPool, goal: Goal, best: PoolIncumbent, candidates: Bools) -> None:

@@ -9,14 +9,15 @@ import numpy as np
 from netrely.plugin import Floats, Ints, Rows, SolverError, solve
 from netrely.plugin.methods import Goal
 from netrely_plugins.methods.chance.incumbent import PoolIncumbent
-from netrely_plugins.methods.chance.master import MOST_LEVELS, Master, Region
+from netrely_plugins.methods.chance.levels import MOST_LEVELS, Levels, Region
+from netrely_plugins.methods.chance.master import Master
 from netrely_plugins.methods.chance.pool import CutPool
 
 _MOST_APART = 5_000
 
 
 def solve_region(
-    pool: CutPool, region: Region, goal: Goal, best: PoolIncumbent, rounds: float = math.inf, order: Ints | None = None
+    pool: CutPool, region: Region, goal: Goal, best: PoolIncumbent, order: Ints, rounds: float = math.inf
 ) -> float:
     """Offer the incumbent a region's best point, and return a bound on the value of any there that is better.
 
@@ -24,10 +25,10 @@ def solve_region(
     """
     solver, bound, most_levels = pool.problem.solver, -math.inf, MOST_LEVELS // 2
     lazily = solver.capabilities.lazy_constraints and rounds == math.inf and region.free.sum() <= _MOST_APART
-    while rounds > 0 and not best.meets(bound) and not goal.expired:
+    while (rounds := rounds - 1) >= 0 and not best.meets(bound) and not goal.expired:
         version, before = pool.version, best.value
         master = Master(
-            pool, region, goal, best.tolerable, region.free if lazily else None, math.inf if lazily else most_levels
+            Levels(pool, region, goal, best.value, math.inf if lazily else most_levels), region.free if lazily else None
         )
         add_order(master, order)
         start, lazy = master.point(best.x), partial(_broken_rows, pool, master) if lazily else None
@@ -50,13 +51,13 @@ def solve_region(
         stalled = pool.version == version and best.value == before
         most_levels *= 2 if stalled else 1
         is_spent = solution.status == "time-limit" and best.value < math.inf
-        rounds = 0 if is_spent or (stalled and not master.is_coarse) else rounds - 1
+        if is_spent or (stalled and not master.levels.is_coarse):
+            break
     return bound
 
 
-def add_order(master: Master, order: Ints | None) -> None:
-    if order is not None:
-        master.builder.terms(master.builder.rows(order.shape[1], upper=0), order, [[1], [-1]])
+def add_order(master: Master, order: Ints) -> None:
+    master.builder.terms(master.builder.rows(order.shape[1], upper=0), order, [[1], [-1]])
 
 
 def _broken_rows(pool: CutPool, master: Master, point: Floats) -> Rows | None:

@@ -8,16 +8,17 @@ import numpy as np
 from netrely.plugin import Bools, Floats, SolverError, solve
 from netrely.plugin.methods import Goal
 from netrely_plugins.methods.chance.incumbent import PoolIncumbent, with_integers_fixed
-from netrely_plugins.methods.chance.master import Master, Region
+from netrely_plugins.methods.chance.levels import Levels, Region
+from netrely_plugins.methods.chance.master import Master
 from netrely_plugins.methods.chance.pool import CutPool
 
 _FRACTION = 1e-6
-_MOST_ROUNDS = 10
+_MOST_ROUNDS, _DIVES, _DROPPED_SHARE = 10, 5, 0.15
 _PRECISION = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
+class Optimum:
     """An optimum of the LP: its value, its point, each case's `served` variable, and which it truly serves."""
 
     value: float
@@ -35,10 +36,10 @@ class Diver:
         self.bound = -math.inf
         """The value of the last LP that was finished."""
 
-    def relax(self, region: Region, tolerable: float = math.inf) -> Relaxed | None:
+    def relax(self, region: Region, value: float = math.inf) -> Optimum | None:
         """Solve one LP and separate one round of cuts. Return None if it is infeasible, out of time or undecided."""
         pool = self.pool
-        master, version = Master(pool, region, self.goal, tolerable), pool.version
+        master, version = Master(Levels(pool, region, self.goal, value)), pool.version
         try:
             solution = solve(pool.problem.solver, master.program.relaxed(), time_limit=self.goal.seconds)
         except SolverError:
@@ -52,13 +53,13 @@ class Diver:
         if (fraction := self._fractional(x)).max(initial=0) > _FRACTION:
             # A fractional build may carry the flow and still violate the rounded cut.
             pool.separate(x - fraction, claimed > _FRACTION)
-        return Relaxed(solution.objective, x, claimed, served, pool.version > version)
+        return Optimum(solution.objective, x, claimed, served, pool.version > version)
 
-    def cutting_planes(self, region: Region, tolerable: float = math.inf) -> Relaxed | None:
+    def root(self, region: Region) -> Optimum | None:
         """Repeat `relax` until new cuts hardly change the value."""
         before, pool = -math.inf, self.pool
         for _ in range(_MOST_ROUNDS):
-            relaxed = self.relax(region, tolerable)
+            relaxed = self.relax(region, self.best.value)
             if relaxed is None or not relaxed.learnt:
                 break
             overclaimed = pool.weights[(relaxed.claimed > 1 - _FRACTION) & ~relaxed.served].sum()
@@ -68,7 +69,16 @@ class Diver:
             before = relaxed.value
         return relaxed
 
-    def dive(self, region: Region, relaxed: Relaxed | None, share: float) -> None:
+    def dive_with_each(self, region: Region, root: Optimum) -> None:
+        """Dive with each of the heaviest fractional cases served, which leads to other designs."""
+        doubt = self.pool.weights * root.claimed * (root.claimed < 1 - _FRACTION)
+        for case in np.argsort(-doubt, kind="stable")[: min(_DIVES, np.count_nonzero(doubt))]:
+            served = np.arange(len(doubt)) == case
+            narrower = replace(region, on=region.on | served, free=region.free & ~served)
+            if (relaxed := self.relax(narrower)) and not self.best.meets(relaxed.value):
+                self.dive(narrower, relaxed, 2 * _DROPPED_SHARE)
+
+    def dive(self, region: Region, relaxed: Optimum | None, share: float = _DROPPED_SHARE) -> None:
         """Round the integer variables, then repeatedly drop the least served `share` of the fractional cases."""
         while relaxed and (self._fractional(relaxed.x) > _FRACTION).any():
             region, relaxed = self._round_some(region, relaxed)
@@ -92,7 +102,7 @@ class Diver:
     def _fractional(self, x: Floats) -> Floats:
         return np.where(self.pool.variables.integer, np.maximum(x - np.floor(x + _FRACTION), 0), 0.0)
 
-    def _round_some(self, region: Region, relaxed: Relaxed) -> tuple[Region, Relaxed | None]:
+    def _round_some(self, region: Region, relaxed: Optimum) -> tuple[Region, Optimum | None]:
         """Round up the variables with the largest fractions, or down those with the least, whichever does better."""
         fraction = self._fractional(relaxed.x)
         order = np.flatnonzero(fraction > _FRACTION)

@@ -13,7 +13,8 @@ import numpy as np
 from netrely.plugin import Bools, Floats, Ints, solve
 from netrely.plugin.methods import Goal, Incumbent, add_flows
 from netrely_plugins.methods.chance.branching import add_order
-from netrely_plugins.methods.chance.master import MOST_LEVELS, Master, Region
+from netrely_plugins.methods.chance.levels import MOST_LEVELS, Levels, Region
+from netrely_plugins.methods.chance.master import Master
 from netrely_plugins.methods.chance.pool import CutPool
 
 _FIRST_CASES, _ROUNDS = 2, 12
@@ -31,12 +32,9 @@ class ExplicitCases:
         while not best.is_done and (rounds := rounds - 1) >= 0:
             pool.rescale(best.goal.tolerable_risk(best.value))
             goal = pool.scaled(best.goal)
-            tolerable = (best.goal.tolerable_risk(best.value) - pool.floor) / pool.unit
-            master, version, scale = (
-                self._master(goal, tolerable, most_levels),
-                pool.version,
-                best.goal.unscaled(1, pool.variables.money, pool.unit),
-            )
+            scale = best.goal.unscaled(1, pool.variables.money, pool.unit)
+            value = (best.value - best.goal.unscaled(0, pool.variables.money, pool.unit, pool.floor)) / scale
+            master, version = self._master(goal, value, most_levels), pool.version
             solution = solve(
                 pool.problem.solver,
                 replace(master.program, node_limit=goal.nodes),
@@ -54,13 +52,13 @@ class ExplicitCases:
             rounds = 0 if solution.status == "time-limit" else rounds
             pool.separate(x, np.ones(len(pool), dtype=bool))
             if not (self._learn(best, x, served) or improved or pool.version > version):
-                if not master.is_coarse:
+                if not master.levels.is_coarse:
                     return
                 most_levels *= 2
 
-    def _master(self, goal: Goal, tolerable: float, most_levels: int) -> Master:
+    def _master(self, goal: Goal, value: float, most_levels: int) -> Master:
         pool, explicit = self._pool, np.isin(self._pool.keys, self._keys)
-        master = Master(pool, Region.root(pool, goal.budget), goal, tolerable, explicit, most_levels)
+        master = Master(Levels(pool, Region.root(pool, goal.budget), goal, value, most_levels), explicit)
         add_order(master, self._order)
         cases = np.flatnonzero(explicit & (master.column >= 0))
         owner, scenarios, factors = pool.entries(pool.scenarios.take(cases), pool.keys[cases])

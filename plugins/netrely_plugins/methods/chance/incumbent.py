@@ -7,7 +7,8 @@ import numpy as np
 
 from netrely.plugin import Bools, Floats, SolverError, solve
 from netrely.plugin.methods import Goal
-from netrely_plugins.methods.chance.master import Master, Region
+from netrely_plugins.methods.chance.levels import Levels, Region
+from netrely_plugins.methods.chance.master import Master
 from netrely_plugins.methods.chance.pool import CutPool
 
 _MOST_ROUNDS = 200
@@ -67,7 +68,7 @@ def cheapest_cover(pool: CutPool, region: Region, goal: Goal, prices: Floats | N
     """The cheapest point in a region that serves all its `on` cases, or None if not proven by the goal's deadline."""
     goal, region = Goal(max_risk=math.inf, deadline=goal.deadline), replace(region, free=np.zeros_like(region.free))
     for _ in range(_MOST_ROUNDS):
-        master, version = Master(pool, region, goal), pool.version
+        master, version = Master(Levels(pool, region, goal)), pool.version
         program = master.program
         if prices is not None:
             program = replace(program, objective=np.append(prices, np.zeros(len(program.objective) - len(prices))))

@@ -7,7 +7,7 @@ import numpy as np
 from netrely.plugin import Floats
 from netrely.plugin.methods import Goal
 from netrely_plugins.methods.chance.incumbent import PoolIncumbent
-from netrely_plugins.methods.chance.master import TOLERANCE
+from netrely_plugins.methods.chance.levels import TOLERANCE
 from netrely_plugins.methods.chance.pool import CutPool
 from netrely_plugins.methods.designs import all_designs
 

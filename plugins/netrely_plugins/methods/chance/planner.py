@@ -17,12 +17,11 @@ from netrely.plugin.methods import (
 )
 from netrely_plugins.methods.chance.exchange import exchanged
 from netrely_plugins.methods.chance.explicit import ExplicitCases
-from netrely_plugins.methods.chance.heuristics import FEW_CASES, FEW_INTEGERS
 from netrely_plugins.methods.chance.incumbent import PoolIncumbent, cheapest_cover
+from netrely_plugins.methods.chance.levels import Region
 from netrely_plugins.methods.chance.listing import solve_by_listing
-from netrely_plugins.methods.chance.master import Region
 from netrely_plugins.methods.chance.pool import CutPool
-from netrely_plugins.methods.chance.transport import TransportSearch, suits_exchange
+from netrely_plugins.methods.chance.transport import FEW_CASES, FEW_INTEGERS, search, suits_exchange
 from netrely_plugins.methods.mean.envelope import has_envelope
 from netrely_plugins.methods.monotone import branch_on_boxes
 from netrely_plugins.methods.scaling import REFERENCE, RESCALE_BELOW
@@ -55,10 +54,6 @@ class MixingSet(Planner):
     @cached_property
     def _pool(self) -> CutPool:
         return CutPool(self.problem, cut_oracle(self.problem, self._margin))
-
-    @cached_property
-    def _transport(self) -> TransportSearch:
-        return TransportSearch(self._pool, self._order)
 
     @cached_property
     def _explicit(self) -> ExplicitCases:
@@ -118,7 +113,7 @@ class MixingSet(Planner):
             pool.rescale(goal.tolerable_risk(found[0]))
             scaled = pool.scaled(goal)
             incumbent = PoolIncumbent(pool, scaled, found[1])
-            least = self._transport.improve(scaled, incumbent, proves)
+            least = search(pool, scaled, incumbent, self._order, proves)
             bound = max(bound, pool.unscaled(goal, min(least, incumbent.value)))
             if incumbent.value == math.inf:
                 return None, bound

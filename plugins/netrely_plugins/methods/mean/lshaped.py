@@ -25,10 +25,10 @@ from netrely.plugin.methods import (
     cut_oracle,
 )
 from netrely.plugin.objectives import conditional_value_at_risk, value_at_risk
+from netrely_plugins.methods.mean.branching import Branching
 from netrely_plugins.methods.mean.groups import in_groups
 from netrely_plugins.methods.mean.master import CutMaster
 from netrely_plugins.methods.mean.recourse import CutTask, OptimalityCuts, Recourse
-from netrely_plugins.methods.mean.tree import Tree
 from netrely_plugins.methods.scaling import REFERENCE, RESCALE_BELOW
 
 _STEP = 0.3
@@ -104,7 +104,7 @@ class LShaped(Planner):
             return learnt
 
         self._master.pose(goal, goal.tolerable_risk(best.value))
-        Tree(self._master, best, goal, learn).search()
+        Branching(self._master, best, goal, learn).search()
         return False
 
     def _solve_milps(self, best: Incumbent, goal: Goal) -> bool:
@@ -117,7 +117,7 @@ class LShaped(Planner):
             self._master.pose(goal, goal.tolerable_risk(best.value))
             found, before = self._master.solve_milp(goal.allowance(best.value) / 2), best.value
             self._prove(best, found.bound)
-            if found.z is None or best.is_done or not (self._try(best, goal, found.z) or best.value < before):
+            if found.point is None or best.is_done or not (self._try(best, goal, found.point) or best.value < before):
                 return False
         return True
 
@@ -149,7 +149,7 @@ class LShaped(Planner):
         master.pose(goal, goal.tolerable_risk(value), *bounds)
         for _ in range(rounds):
             found = master.relax()
-            z, higher = found.z, found.bound
+            z, higher = found.point, found.bound
             is_lost = 0 < goal.tolerable_risk(value) < RESCALE_BELOW * REFERENCE * master.unit
             if is_lost:
                 master.pose(goal, goal.tolerable_risk(value), *bounds)

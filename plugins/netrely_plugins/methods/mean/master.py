@@ -1,29 +1,20 @@
 """The L-shaped master: minimise t + sum of theta(g) / (1 - level), with each theta above its group's cuts."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from netrely.plugin import Bools, Floats, Ints, Program, ProgramBuilder, Rows, Session, Solution, SolverError, solve
+from netrely.plugin import Floats, Ints, Program, ProgramBuilder, Rows, Session, Solution, SolverError, solve
 from netrely.plugin.methods import DesignProblem, Goal
 from netrely_plugins.methods.mean.recourse import OptimalityCuts
 from netrely_plugins.methods.scaling import unit_for
 from netrely_plugins.methods.symmetry import like_purchases, ordered_builds
+from netrely_plugins.methods.tree import Relaxed
 
 _MOST_CUTS_A_GROUP = 60
 _ROWS_A_GROUP, _LEAST_ROWS = 8, 200
 _INVISIBLE, _LARGEST = 1e-8, 1e9
-
-
-@dataclass(frozen=True, eq=False)
-class Relaxation:
-    """The best point by the known cuts, or None if infeasible or out of time; and a bound on the goal's value."""
-
-    z: Floats | None
-    bound: float
-    integers: Floats = field(default_factory=lambda: np.zeros(0))
-    """The values of the integer columns, which may be fractional here."""
 
 
 class CutMaster:
@@ -70,15 +61,12 @@ class CutMaster:
             self._slopes, self._constants, self._held = self._slopes[kept], self._constants[kept], self._held[kept]
             self._group, self._used, self._session = self._group[kept], self._used[kept], None
 
-    def integer_columns(self) -> tuple[Floats, Bools]:
-        """The bounds of the integer columns, in two rows, and whether each counts purchases.
-
-        The variables come first.
-        """
+    def integer_bounds(self) -> Floats:
+        """The bounds of the integer columns, in two rows: first the variables, and then counts of like purchases."""
         program = self._program(np.zeros(0, np.int64))
-        return np.array([program.lower, program.upper])[:, self._integers], self._integers > self._first
+        return np.array([program.lower, program.upper])[:, self._integers]
 
-    def relax(self, bounds: Floats | None = None) -> Relaxation:
+    def relax(self, bounds: Floats | None = None) -> Relaxed:
         """Solve the LP, optionally with these bounds on the integer columns, as at a node of a tree."""
         if bounds is not None and self._held.sum() > (most := max(_ROWS_A_GROUP * self._groups, _LEAST_ROWS)):
             self._held[:], self._session = False, None
@@ -95,7 +83,7 @@ class CutMaster:
                 return found
             self._hold(violated)
 
-    def solve_milp(self, gap: float) -> Relaxation:
+    def solve_milp(self, gap: float) -> Relaxed:
         """Solve the MILP, to within this much of the goal's value."""
         program = replace(self._program(np.arange(len(self._constants))), node_limit=self._goal.nodes)
         solution = solve(self._problem.solver, program, time_limit=self._goal.seconds, gap=gap / self._scale)
@@ -105,12 +93,14 @@ class CutMaster:
     def _scale(self) -> float:
         return self._goal.unscaled(1.0, self._problem.variables.money, self.unit)
 
-    def _read(self, solution: Solution, bound: float | None) -> Relaxation:
+    def _read(self, solution: Solution, bound: float | None) -> Relaxed:
         if solution.status == "infeasible":
-            return Relaxation(None, math.inf)
+            return Relaxed(None, math.inf)
         if (point := solution.point) is None:
-            return Relaxation(None, (bound or 0.0) * self._scale)
-        return Relaxation(self._z(point), (bound or 0.0) * self._scale, point[self._integers])
+            return Relaxed(None, (bound or 0.0) * self._scale)
+        # Counts come first, since forbidding one of many like candidates only moves the LP to the next.
+        counts = self._integers > self._first
+        return Relaxed(self._z(point), (bound or 0.0) * self._scale, point[self._integers], counts)
 
     def _z(self, point: Floats) -> Floats:
         x = np.clip(point[: self._count], 0, self._problem.variables.upper)
