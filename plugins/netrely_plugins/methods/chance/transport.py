@@ -18,6 +18,7 @@ from netrely_plugins.methods.chance.master import Master
 from netrely_plugins.methods.chance.pool import CutPool
 
 FEW_CASES, FEW_INTEGERS, _FEW_CHOICES = 1_000, 40, 60
+_TOO_MANY_TO_BRANCH = 10_000
 _HEAVIEST_CASES, _ROUGH_GAP, _MILP_ROUNDS = 20, 0.04, 6
 
 
@@ -105,7 +106,7 @@ def _search_merged(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints) 
     leader, region = PoolIncumbent(merged, goal, best.x), Region.root(merged, goal.budget)
     diver = Diver(merged, goal, leader)
     if root := diver.root(region):
-        if goal.max_risk is None and not pool.variables.integer.any():
+        if goal.max_risk is None and len(pool) > _TOO_MANY_TO_BRANCH and not pool.variables.integer.any():
             diver.dive_with_each(region, root)
         _try_heuristics(diver, region, root, order)
     # The other members of a class may need a little more, which is bought if the budget allows.
