@@ -103,12 +103,16 @@ class Relaxation(Planner):
             self.refine(x := best.x, best.risk, limit)
         while True:
             # Until the model suits the answers, a proof would be wasted.
-            x = self._converge(best, x, replace(limit, relative_gap=max(gap, _ROUGH_GAP), proves=False), gap)
+            x = self._converge(best, x, rough := replace(limit, relative_gap=max(gap, _ROUGH_GAP), proves=False), gap)
             if self.certain and not (best.is_proven or limit.expired):
                 x = self._converge(best, x, replace(limit, relative_gap=0.4 * gap), gap, closes=True)
             if best.is_proven:
                 return
             best.offer(x)
+            is_discrete = goal.max_risk is not None and best.variables.integer.all() and not goal.proves
+            if is_discrete and rough.is_met(best.value, best.bound):
+                best.is_settled = True  # a finer model would only rule out designs that just miss the target
+                return
             amounts = best.variables.amounts(x)
             seen, true = (
                 self.risk(x),
@@ -154,8 +158,11 @@ class Relaxation(Planner):
             seen.add(answer)
             answers.append(inner.x)
             self.refine(inner.x, inner.risk, goal)
-            if self.risk(inner.x) <= inner.risk * (1 + gap / 4) and not closes and self.deepen(gap):
-                self.refine(inner.x, self.risk(inner.x), goal)
+            if self.risk(inner.x) <= inner.risk * (1 + gap / 4) and not closes:
+                if goal.max_risk is not None and best.offer(inner.x):  # the model's answer truly meets the target
+                    break
+                if self.deepen(gap):
+                    self.refine(inner.x, self.risk(inner.x), goal)
             if self.risk(inner.x) <= inner.risk * (1 + gap / 4) or goal.expired:
                 break
         # An answer that the model had not yet seen may be worse than an earlier one.
