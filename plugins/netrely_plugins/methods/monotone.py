@@ -14,10 +14,8 @@ import numpy as np
 from netrely.plugin import Bools, Floats
 from netrely.plugin.methods import DesignProblem, Incumbent, Planner
 from netrely_plugins.methods.designs import all_designs
-from netrely_plugins.methods.relaxations.periods import has_many_periods
 
 _MOST_DESIGNS, _BEFORE_DUAL_CUTS, _MOST_SAMPLED = 5_000, 200, 64
-_BEFORE_SLOW_MILP, _AFTER_GREEDY = 400, 29
 _EXACT = 1e-3
 """An estimate that is within this share of its value tells designs apart."""
 _MOST_BOXES, _MOST_CONTINUOUS = 5_000, 6
@@ -33,11 +31,6 @@ class Enumeration(Planner):
         return bool(
             problem.variables.integer.all() or not problem.variables.upper[~problem.variables.integer].any()
         ) and (_most_designs(problem) > 0)
-
-    @classmethod
-    def place(cls, problem: DesignProblem) -> float:
-        # A first design that meets a target leaves only the cheaper ones to list.
-        return _AFTER_GREEDY if _has_slow_milp(problem) else cls.order
 
     def improve(self, best: Incumbent) -> None:
         if self.search(best, _most_designs(self.problem)) and self.problem.estimate(best.amounts).certain:
@@ -151,18 +144,9 @@ def _most_designs(problem: DesignProblem) -> int:
     if not problem.listed:
         is_slow = problem.form.flows(problem.judge) > _BEFORE_DUAL_CUTS
         return 0 if is_slow else _MOST_DESIGNS
-    if _has_slow_milp(problem):
-        return _BEFORE_SLOW_MILP
     # The dual cuts of a line that may be absent are weak.
     is_weak = problem.form.loss == "shortfall" and not (problem.is_convex or problem.judge.transport_model)
     return _BEFORE_DUAL_CUTS * is_weak
-
-
-def _has_slow_milp(problem: DesignProblem) -> bool:
-    """Whether the risk counts periods that no single load factor orders, so that each needs a binary."""
-    form = problem.form
-    counts_periods = bool(form and form.loss != "shortfall" and has_many_periods(problem))
-    return counts_periods and problem.listed and problem.has_cuts and problem.never_rises
 
 
 def _comparable(problem: DesignProblem) -> Bools:

@@ -1,13 +1,13 @@
 """Branch and cut on which cases to serve, with star inequalities at every node (after Luedtke, 2014)."""
 
 import math
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from netrely.plugin import Bools, Floats, Ints, Program, ProgramBuilder
+from netrely.plugin import Bools, Floats, Ints, Program, ProgramBuilder, SolverError
 from netrely.plugin.methods import Goal
+from netrely_plugins.methods.chance.branching import solve_region
 from netrely_plugins.methods.chance.incumbent import PoolIncumbent
 from netrely_plugins.methods.chance.levels import Levels, Region
 from netrely_plugins.methods.chance.master import Master
@@ -16,10 +16,11 @@ from netrely_plugins.methods.chance.star_kernel import implications
 from netrely_plugins.methods.chance.stars import StarProgram, terms_of
 from netrely_plugins.methods.tree import Limits, Relaxed, Subproblems, Tree, narrowed
 
-_BOUNDING_NODES, _NEARBY_NODES, _MOST_CLASSES = 5, 200, 500
+_BOUNDING_NODES, _MOST_CLASSES = 5, 500
+_NEARBY_NODES, _NEARBY_CHOICES, _NEARBY_ROUNDS = 200, 100, 3
 
 
-def branch_briefly(pool: CutPool, goal: Goal, best: PoolIncumbent) -> float:
+def branch_briefly(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints) -> float:
     """Return the bound from a few nodes on the master, and search the designs between its LP's and the incumbent.
 
     Those are the designs that serve each case on which the two agree (Danna, Rothberg and Le Pape, 2005).
@@ -29,10 +30,16 @@ def branch_briefly(pool: CutPool, goal: Goal, best: PoolIncumbent) -> float:
         levels, best, StarProgram(master.program, levels, np.arange(len(master.met)), master.met), master.column
     )
     bound = max(islice(Tree(nodes).best_first(), _BOUNDING_NODES))
-    if nodes.first is not None and not (pool.variables.integer.any() or best.meets(bound)):
-        agree = abs(master.served(nodes.first) - best.served) < 1e-6
-        nearby = replace(region, on=region.on | (agree & best.served), free=region.free & ~agree)
+    if nodes.first is None or best.meets(bound):
+        return bound
+    agree = abs(master.served(nodes.first) - best.served) < 1e-6
+    held = pool.variables.integer & (abs(master.x(nodes.first) - best.x) < 1e-6)
+    ends = (np.where(held, best.x, end) for end in (region.lower, region.upper))
+    nearby = Region(region.on | (agree & best.served), region.free & ~agree, *ends)
+    if not pool.variables.integer.any():
         branch_on_cases(pool, nearby, goal, best, _NEARBY_NODES)
+    elif Master(Levels(pool, nearby, goal, best.value)).choices <= _NEARBY_CHOICES:
+        solve_region(pool, nearby, goal, best, order, _NEARBY_ROUNDS)
     return bound
 
 
@@ -79,9 +86,14 @@ class _Cases(Subproblems):
             lower[implies[lower > 0].any(axis=0)], upper[implies[:, upper < 1].any(axis=1)] = 1, 0
         if (lower > upper).any():
             return Relaxed(None, math.inf)
-        solution = self._program.solve(self._best, self._served, bounds, bound, stands_alone=implies is not None)
+        try:
+            solution = self._program.solve(self._best, self._served, bounds, bound, stands_alone=implies is not None)
+        except SolverError:  # the node keeps its parent's bound
+            return Relaxed(None, bound)
         if solution.status != "optimal" or solution.point is None or solution.objective is None:
-            return Relaxed(None, math.inf if solution.status == "infeasible" else bound)
+            # The root holds the incumbent, so only round-off makes it infeasible.
+            is_empty = solution.status == "infeasible" and (limits or not self._best.served[0])
+            return Relaxed(None, math.inf if is_empty else bound)
         self.first = self.first if limits else solution.point
         losses = self._weights * (served := solution.point[self._served])
         return Relaxed(

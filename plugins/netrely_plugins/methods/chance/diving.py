@@ -91,8 +91,10 @@ class Diver:
             if not undecided.any() and not relaxed.learnt:
                 break
             dropped = np.zeros_like(on)
-            if undecided.any():
+            if undecided.any() and self.goal.max_risk is None:
                 dropped = undecided & (relaxed.claimed <= np.quantile(relaxed.claimed[undecided], share))
+            elif undecided.any():  # a target could not be met without them, so the most served are kept instead
+                on |= undecided & (relaxed.claimed >= np.quantile(relaxed.claimed[undecided], 1 - share))
             region, last = replace(region, on=on, free=region.free & ~on & ~dropped), relaxed
             if (relaxed := self.relax(region)) is None:
                 self.best.offer(last.x)

@@ -28,7 +28,6 @@ from netrely_plugins.methods.scaling import REFERENCE, RESCALE_BELOW
 from netrely_plugins.methods.symmetry import ordered_builds
 
 _NEW_CASES, _MOST_CASES = 60_000, 600_000
-_NEARBY = 0.7
 _FEW_VARIABLES = 12
 _MOST_ROUNDS = 30
 _MARGINS = (0.05, 0.15)
@@ -101,19 +100,19 @@ class MixingSet(Planner):
     def _by_cuts(self, goal: Goal, start: Floats, proves: bool) -> tuple[Floats | None, float]:
         """Return the best point found, and a bound. Repeat while new cases appear, or the unit of risk must shrink."""
         pool, variables, bound = self._pool, self._pool.variables, 0.0
-        # The cases that matter are those that a good design only just serves or only just loses.
-        for share in (1, _NEARBY):
-            pool.add_cases_lost_by(share * start, _NEW_CASES)
-        if suits_exchange(pool) or (pool.loads and len(variables) <= _FEW_VARIABLES and len(pool) > FEW_CASES):
-            start = self._first_design(goal, start)
-            pool.add_cases_lost_by(start, _NEW_CASES)
+        pool.add_cases_lost_by(start, _NEW_CASES)
         known = self._starts(goal, start)
-        found = self._best_of(goal, known)
+        found, is_exchanged = self._best_of(goal, known), False
         for _ in range(_MOST_ROUNDS):
             pool.rescale(goal.tolerable_risk(found[0]))
-            scaled = pool.scaled(goal)
-            incumbent = PoolIncumbent(pool, scaled, found[1])
-            least = search(pool, scaled, incumbent, self._order, proves)
+            incumbent = PoolIncumbent(pool, scaled := pool.scaled(goal), found[1])
+            least = solve_by_listing(pool, scaled, incumbent) if suits_exchange(pool) else None
+            has_few_sizes = pool.loads and len(variables) <= _FEW_VARIABLES and len(pool) > FEW_CASES
+            if least is None and not is_exchanged and (suits_exchange(pool) or has_few_sizes):
+                pool.add_cases_lost_by(x := exchanged(pool, goal, start), _NEW_CASES)
+                found, is_exchanged = self._best_of(goal, [found[1], x]), True
+                continue
+            least = search(pool, scaled, incumbent, self._order, proves) if least is None else least
             bound = max(bound, pool.unscaled(goal, min(least, incumbent.value)))
             if incumbent.value == math.inf:
                 return None, bound
@@ -126,15 +125,6 @@ class MixingSet(Planner):
             if goal.expired or not (grew or is_lost) or (grew and goal.is_met(found[0], bound)):
                 break
         return found[1], bound
-
-    def _first_design(self, goal: Goal, start: Floats) -> Floats:
-        pool = self._pool
-        if suits_exchange(pool):
-            pool.rescale(goal.tolerable_risk(self._best_of(goal, [start])[0]))
-            incumbent = PoolIncumbent(pool, scaled := pool.scaled(goal), start)
-            if solve_by_listing(pool, scaled, incumbent) is not None:
-                return incumbent.x
-        return exchanged(pool, goal, start)
 
     def _starts(self, goal: Goal, start: Floats) -> list[Floats]:
         return [0 * start, start, *([self._pool.variables.everything] if goal.max_risk is not None else [])]

@@ -40,11 +40,9 @@ class StarProgram:
         lhs, rhs = np.append(levels.lhs[level], forced), np.append(levels.rhs[level], levels.floors[forced])
         order = np.argsort(-rhs, kind="stable")
         # A floor's w is the constant 1, which is put after the last column.
-        self._lhs, self._rhs, self._columns = (
-            lhs[order],
-            rhs[order],
-            np.append(columns, np.full(len(forced), -1))[order],
-        )
+        self._lhs, self._rhs = lhs[order], rhs[order]
+        self._columns = np.append(columns, np.full(len(forced), -1))[order]
+        self._width = max(matrix.shape[1], columns.max(initial=0) + 1)
         self._terms = terms_of(matrix)
         self._has_term, self._largest = matrix.astype(bool).astype(np.int64), np.zeros(matrix.shape[1])
         np.maximum.at(self._largest, matrix.indices, matrix.data)
@@ -63,21 +61,26 @@ class StarProgram:
         """
         self._session.set_bounds(integers, *bounds)
         (most, least_gain), before = _AT_ROOT if parent == -math.inf else _AT_NODE, -math.inf
+        self._drop_idle_stars()
         while True:
-            self._drop_idle_stars()
             solution = self._session.solve(time_limit=self._goal.seconds)
             point, value = solution.point, solution.objective
             if solution.status != "optimal" or point is None or value is None or best.meets(value):
                 return solution
             if solution.duals is not None:
                 self._idle = (self._idle + 1) * (solution.duals[len(self._program.rows) :] == 0)
+            # With no incumbent yet, or a poor one, the value itself gives the scale of the gap.
             enough = least_gain * (min(best.value, 2 * abs(value) + 1) - value)
-            is_stalled = value - before < enough and parent - value < enough / 2
+            has_risen = value - before > max(enough, 0)
             needs_all = stands_alone and (parent == -math.inf or is_integer(point[integers]).all())
-            if (is_stalled and not needs_all) or not len(stars := self._violated_by(point, most)):
+            if not (has_risen or needs_all or parent - value > enough / 2) or not len(
+                stars := self._violated_by(point, most)
+            ):
                 return solution
             self._session.add_rows(stars)
             self._idle, before = np.append(self._idle, np.zeros(len(stars), np.int64)), value
+            if has_risen:  # or the same stars might come and go for ever
+                self._drop_idle_stars()
 
     def _drop_idle_stars(self) -> None:
         """This costs the basis, so it waits until the idle ones outweigh the rest of the LP."""
@@ -91,7 +94,7 @@ class StarProgram:
         """Only the variables that the point buys are searched, so that a set of them fits in a word."""
         from scipy.sparse import csr_array
 
-        point, sizes = np.append(point, 1.0), point[: len(self._largest)] * self._largest
+        point, sizes = np.append(point[: self._width], 1.0), point[: len(self._largest)] * self._largest
         bought = np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes > 1e-9), _MOST_BITS)]
         bits, live = np.zeros(len(sizes), np.int64), point[self._columns] > 1e-9
         bits[bought] = 1 << np.arange(len(bought))
@@ -99,7 +102,9 @@ class StarProgram:
         masks = (self._has_term @ bits)[lhs]
         sets = promising_sets(masks, rhs, point[columns], sizes[bought], _SEARCHES)
         rows = star_rows(*self._terms, lhs, rhs, columns, point, masks, sets, most, _VIOLATED)
-        return Rows(csr_array(rows[:, :-1]), -rows[:, -1], np.full(len(rows), np.inf))
+        matrix = csr_array(rows[:, :-1])
+        matrix.resize((len(rows), len(self._program.objective)))
+        return Rows(matrix, -rows[:, -1], np.full(len(rows), np.inf))
 
 
 def terms_of(matrix: csr_array) -> tuple[Ints, Ints, Floats]:

@@ -13,7 +13,6 @@ from netrely_plugins.methods.chance.cutting import branch_briefly, branch_on_cas
 from netrely_plugins.methods.chance.diving import Diver, Optimum
 from netrely_plugins.methods.chance.incumbent import PoolIncumbent, cheapest_cover, with_integers_fixed
 from netrely_plugins.methods.chance.levels import Levels, Region
-from netrely_plugins.methods.chance.listing import solve_by_listing
 from netrely_plugins.methods.chance.master import Master
 from netrely_plugins.methods.chance.pool import CutPool
 
@@ -34,8 +33,6 @@ def search(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints, proves: 
     """
     if best.meets(0.0) or goal.expired:
         return 0.0
-    if suits_exchange(pool) and (listed := solve_by_listing(pool, goal, best)) is not None:
-        return listed
     region, integer = Region.root(pool, goal.budget), pool.variables.integer
     pool.separate(region.lower, np.ones(len(pool), dtype=bool))
     if _has_few_builds(pool) and not best.served[0] and _cannot_work_intact(pool, goal, best):
@@ -56,7 +53,7 @@ def search(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints, proves: 
     has_few_choices = suits_exchange(pool) and len(pool.problem.decisions) <= FEW_INTEGERS
     if proves or best.value == math.inf or has_few_choices or _is_small(pool, region, goal, best):
         return max(bound, solve_region(pool, region, goal, best, order))
-    return max(bound, branch_briefly(pool, goal, best))
+    return max(bound, branch_briefly(pool, goal, best, order))
 
 
 def _is_small(pool: CutPool, region: Region, goal: Goal, best: PoolIncumbent) -> bool:
@@ -79,20 +76,22 @@ def _cannot_work_intact(pool: CutPool, goal: Goal, best: PoolIncumbent) -> bool:
 def _try_heuristics(diver: Diver, region: Region, root: Optimum, order: Ints) -> None:
     """Dive, and then anneal. Their effort is counted in LPs, so that a run is the same on any machine."""
     pool, goal, best = diver.pool, diver.goal, diver.best
-    # A dive drops cases, which suits a budget but not a target.
-    if goal.max_risk is None and not best.meets(root.value):
-        if _has_few_builds(pool):
-            region = with_integers_fixed(pool, region, _choose_builds(pool, goal, best, order))
-        diver.dive(region, diver.relax(region) if _has_few_builds(pool) else root)
+    if _has_few_builds(pool) and not best.meets(root.value):
+        region = with_integers_fixed(pool, region, _choose_builds(pool, goal, best, root, order))
+        diver.dive(region, diver.relax(region))
+    elif not best.meets(root.value) and (goal.max_risk is None or pool.variables.integer.any()):
+        diver.dive(region, root)  # for a target on amounts alone, annealing does better from the greedy design
     if not (best.meets(root.value) or _is_small(pool, Region.root(pool, goal.budget), goal, best)):
         anneal(pool, goal, best, root)
 
 
-def _choose_builds(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints) -> Floats:
+def _choose_builds(pool: CutPool, goal: Goal, best: PoolIncumbent, root: Optimum, order: Ints) -> Floats:
     """The LP is weak for builds. A MILP over the heaviest cases chooses a few of them better and sooner."""
     heaviest = np.union1d(np.argsort(-pool.weights[1:], kind="stable")[:_HEAVIEST_CASES] + 1, 0)
     coarse = pool.restricted(heaviest, pool.weights[heaviest])
     roughly = replace(goal, gap=_ROUGH_GAP * coarse.weights.sum() * (goal.risk_cost or 1))
+    if goal.max_risk is not None:  # they may lose as much as they do in the LP
+        roughly = replace(goal, max_risk=float(coarse.weights @ (1 - root.claimed[heaviest])), relative_gap=_ROUGH_GAP)
     leader = PoolIncumbent(coarse, roughly, best.x)
     solve_region(coarse, Region.root(coarse, goal.budget), roughly, leader, order, _MILP_ROUNDS)
     best.offer(leader.x)
