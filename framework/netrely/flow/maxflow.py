@@ -14,6 +14,7 @@ from netrely.model.system import renumbered
 from netrely.protocols.evaluator import Verdicts
 from netrely.solving.checked import solve
 from netrely.solving.program import ProgramBuilder
+from netrely.support.batches import batches
 from netrely.support.interrupts import check_interrupt
 from netrely.support.types import Bools, Floats
 
@@ -36,9 +37,7 @@ class MaxFlowJudge(ProgramJudge):
             works &= self._can_place_minimums(scenarios)
         open_ = ~works & self.meets_requirement(scenarios, shortfall) if self.requirement else ~works
         distinct, inverse = scenarios.take(open_).distinct()
-        step = max(_CELLS // len(self.system.event_ids), 1)
-        parts = [np.arange(first, min(first + step, len(distinct))) for first in range(0, len(distinct), step)]
-        if parts:
+        if parts := list(batches(len(distinct), len(self.system.event_ids), _CELLS)):
             works[open_] = np.concatenate([self._choose_sinks(distinct.take(part)) for part in parts])[inverse]
         return Verdicts(works, shortfall)
 

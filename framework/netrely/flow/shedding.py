@@ -15,6 +15,7 @@ from netrely.flow.transport import Delivery, Transport
 from netrely.model.arrays import SERVED_TOLERANCE
 from netrely.model.network import Network
 from netrely.model.scenarios import Scenarios
+from netrely.support.batches import batches
 from netrely.support.errors import InputError
 from netrely.support.interrupts import check_interrupt
 from netrely.support.types import Bools, Floats, Ints
@@ -69,9 +70,7 @@ class Shedding:
     def losses(self, priorities: Floats, shortfall: Floats, short: Bools) -> Floats:
         """What each sink loses, in a row for each scenario. The sinks marked `short` bear all of its `shortfall`."""
         lost = np.zeros(self._demand.shape)
-        rows, step = np.flatnonzero(shortfall), max(_CELLS // self._transport.arrays.node_count, 1)
-        for first in range(0, len(rows), step):
-            part = rows[first : first + step]
+        for part in batches(np.flatnonzero(shortfall), self._transport.arrays.node_count, _CELLS):
             pending = self._by_priority(part, priorities, shortfall[part], short[part])
             while pending:
                 check_interrupt()

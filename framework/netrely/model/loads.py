@@ -14,6 +14,7 @@ from netrely.model.load_curve import LoadCurve
 from netrely.model.profile import Profile
 from netrely.model.scenarios import Scenarios
 from netrely.model.shortages import Screen, Shortages, Shortfalls
+from netrely.support.batches import batches
 from netrely.support.types import Bools, Floats, Ints
 
 _CELLS = 2**20
@@ -200,8 +201,8 @@ class Loads:
         if merge and (transport or convex) and self.profile.scales_all_sinks_alike:
             curve = LoadCurve(self.profile, self.factors, self.period, self.weights)
             search = curve.above_threshold if merge == "weight" else curve.linear_pieces
-            for first in range(0, len(scenarios), step):
-                yield from search(shortfalls, scenarios, np.arange(first, min(first + step, len(scenarios))))
+            for rows in batches(len(scenarios), 1, step):
+                yield from search(shortfalls, scenarios, rows)
             return
         for rows, boxes in self._boxes.screened(screen if transport else None, scenarios, step):
             yield from self._boxes.within(shortfalls, scenarios, rows, boxes, step, transport, merge)
@@ -219,7 +220,7 @@ class Loads:
         open_ = np.argsort(cases.periods, kind="stable")  # the kernel warm-starts from the previous load
         if self._trees and (cases.roughly or not needs_all):
             hardest, is_short = self.factors[self._hardest_rows], np.zeros(len(cases), dtype=bool)
-            for rows in _parts(open_, step):
+            for rows in batches(open_, 1, step):
                 yield (found := judged(rows, hardest[cases.periods[rows]]))
                 is_short[found.scenario] = True
             if cases.roughly:
@@ -229,7 +230,7 @@ class Loads:
             boxes = LoadBoxes(self.profile, self.period, self._trees)
             yield from boxes.within(shortfalls, cases, open_, cases.periods[open_], step, transport, None)
             return
-        for rows in _parts(open_, max(step * len(self.weights) // len(self.factors), 1)):
+        for rows in batches(open_, len(self.factors), step * len(self.weights)):
             owner, factors = self.of_periods(cases.periods[rows])
             yield judged(rows[owner], factors)
 
@@ -253,7 +254,3 @@ class Loads:
         periods = np.split(signed, np.flatnonzero(np.diff(self.period)) + 1)
         kept = np.concatenate([(rows >= rows[:, None]).all(axis=2).sum(axis=1) == 1 for rows in periods])
         return None if kept.all() else self._of(self.profile, self.factors[kept], self.period[kept], self.weights)
-
-
-def _parts(rows: Ints, size: int) -> Iterator[Ints]:
-    return (rows[first : first + size] for first in range(0, len(rows), size))

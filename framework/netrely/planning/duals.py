@@ -20,6 +20,7 @@ from netrely.planning.oracle import BendersCuts, CutOracle, Separation
 from netrely.planning.problem import DesignProblem
 from netrely.protocols.evaluator import bind
 from netrely.protocols.forms import serves_lighter_loads
+from netrely.support.batches import batches
 from netrely.support.types import Floats, Ints
 
 _CELLS = 2**20
@@ -141,8 +142,7 @@ class Duals(Separation):
         return replace(cuts, rhs=cuts.rhs / np.where(largest > 0, largest, 1))
 
     def _parts(self, scenarios: Scenarios) -> Iterator[Ints]:
-        step = max(_CELLS // self.oracle.own.shape[1], 1)
-        return (np.arange(first, min(first + step, len(scenarios))) for first in range(0, len(scenarios), step))
+        return batches(len(scenarios), self.oracle.own.shape[1], _CELLS)
 
     def _load(self, factors: Floats | None, rows: Ints) -> tuple[Floats, Floats, Floats | None]:
         """The demands, and the factors on the supplies and on the capacities."""

@@ -25,6 +25,7 @@ from netrely.model.scenarios import Scenarios
 from netrely.model.shortages import Shortages
 from netrely.planning.oracle import BendersCuts, CutOracle, Separation
 from netrely.planning.problem import DesignProblem
+from netrely.support.batches import batches
 from netrely.support.interrupts import check_interrupt
 from netrely.support.types import Bools, Floats, Ints
 
@@ -175,9 +176,9 @@ class MinCuts(Separation):
         Scenarios that are served at the factor `up_to` have none. Each cut comes with the demand behind it, and asks
         that much less for each unit by which the factor is below `up_to`.
         """
-        step, demand = max(_CELLS // self.transport.arrays.node_count, 1), self.oracle._inlets.demand
-        for first in range(0, len(scenarios), step):
-            part = scenarios.take(np.arange(first, min(first + step, len(scenarios))))
+        demand = self.oracle._inlets.demand
+        for batch in batches(len(scenarios), self.transport.arrays.node_count, _CELLS):
+            part = scenarios.take(batch)
             inside, rows = np.zeros((len(part), len(demand)), dtype=bool), np.arange(len(part))
             factor = np.full(len(part), up_to)
             while len(rows):  # Newton's method for the least ratio of a set's inflow to its demand
@@ -191,7 +192,7 @@ class MinCuts(Separation):
             # At a far higher load no coefficient is capped, so similar scenarios get the same left-hand side.
             cuts = self._written(part, np.array([[4 * up_to, 1.0]]), (rows, sets.start, sets.events), False)
             behind = inside[cuts.owners] @ demand
-            yield replace(cuts, owners=first + cuts.owners, rhs=cuts.rhs - 3 * up_to * behind), behind
+            yield replace(cuts, owners=batch[cuts.owners], rhs=cuts.rhs - 3 * up_to * behind), behind
 
     def _written(self, scenarios: Scenarios, rows: Floats, sets: tuple[Ints, Ints, Ints], rounded: bool) -> BendersCuts:
         from scipy.sparse import csr_array
@@ -221,9 +222,7 @@ class MinCuts(Separation):
 
     def _deliveries(self, scenarios: Scenarios, factors: Floats) -> Iterator[tuple[Ints, Floats, Floats]]:
         assert self._loads
-        step = max(_CELLS // self.transport.arrays.node_count, 1)
-        for first in range(0, len(scenarios), step):
-            rows = np.arange(first, min(first + step, len(scenarios)))
+        for rows in batches(len(scenarios), self.transport.arrays.node_count, _CELLS):
             yield rows, *self._shortfalls(scenarios.take(rows), *self._loads.profile.amounts(factors[rows]))
 
     def _is_short(self, scenarios: Scenarios, demand: Floats, supply: Floats) -> Bools:

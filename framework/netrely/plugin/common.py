@@ -21,6 +21,7 @@ from netrely.results.reliability import Checkpoint, ReliabilityResult
 from netrely.solving.checked import solve
 from netrely.solving.program import Rows
 from netrely.solving.solver import Separator, Session
+from netrely.support.batches import batches
 from netrely.support.errors import listing, suggest
 from netrely.support.files import read_bytes
 from netrely.support.interrupts import check_interrupt
@@ -70,6 +71,7 @@ __all__ = [
     "Table",
     "TableSource",
     "Transport",
+    "batches",
     "check_interrupt",
     "kernel",
     "lean_kernel",

@@ -12,6 +12,7 @@ from netrely.model.loads import Cases, Loads
 from netrely.model.scenarios import Scenarios
 from netrely.model.shortages import Shortages
 from netrely.protocols.evaluator import Judge
+from netrely.support.batches import batches
 from netrely.support.errors import InputError, PluginError
 from netrely.support.types import Floats, Ints
 
@@ -82,12 +83,11 @@ class RiskForm:
                 screen=judge.is_short,
             )
             return
-        step = max(_CELLS // arrays.node_count, 1)
-        for first in range(0, len(scenarios), step):
-            part = scenarios.take(np.arange(first, min(first + step, len(scenarios))))
+        for batch in batches(len(scenarios), arrays.node_count, _CELLS):
+            part = scenarios.take(batch)
             size = (~judge.assess(part).works).astype(float) if self.loss == "failure" else shortfalls(judge, part)
             rows = np.flatnonzero(size)
-            yield Shortages(first + rows, np.ones((len(rows), 0)), np.ones(len(rows)), size[rows], np.zeros_like(rows))
+            yield Shortages(batch[rows], np.ones((len(rows), 0)), np.ones(len(rows)), size[rows], np.zeros_like(rows))
 
     def losses(self, judge: Judge, scenarios: Scenarios) -> Floats:
         """Each scenario's loss, as the judge finds it."""

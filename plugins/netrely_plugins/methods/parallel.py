@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from netrely.plugin import Edge, Floats, Ints, Rows, Scenarios, check_interrupt
+from netrely.plugin import Edge, Floats, Ints, Rows, Scenarios, batches, check_interrupt
 from netrely.plugin.methods import DesignMethod, DesignProblem, Goal, Incumbent, Planner, is_independent
 
 _MOST_MODULES, _MOST_CHOICES = 18, 200_000
@@ -114,9 +114,8 @@ class ParallelModules(Planner):
             # bound.
             even = [module.best_within((limits - used[kept]) / len(open_)) for module in open_]
             kept = kept[np.argsort(diagram.failure([own[kept] for own in fixed] + even), kind="stable")]
-            step = max(_NODES_A_STEP // len(open_[0].failure), 1)
-            batches = [kept[first : first + step] for first in range(0, len(kept), step)]
-            stack += [(chosen[rows], used[rows], bounds[rows]) for rows in reversed(batches)]
+            parts = list(batches(kept, len(open_[0].failure), _NODES_A_STEP))
+            stack += [(chosen[rows], used[rows], bounds[rows]) for rows in reversed(parts)]
         best.prove(min((float(bounds.min()) for *_, bounds in stack), default=np.inf))
 
     def _point(self, modules: list[_Module], chosen: Ints) -> Floats:

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from netrely.plugin import Ints, Judge, Scenarios
+from netrely.plugin import Ints, Judge, Scenarios, batches
 from netrely.plugin.measures import Profile
 from netrely_plugins.measures.adequacy.losses import Losses, Pieces
-from netrely_plugins.measures.adequacy.route import Route, batches
+from netrely_plugins.measures.adequacy.route import Route
 from netrely_plugins.measures.areas import Areas
 from netrely_plugins.measures.chronological.screen import Screen
 from netrely_plugins.measures.chronological.timeline import Stretches

@@ -4,10 +4,10 @@ import hashlib
 
 import numpy as np
 
-from netrely.plugin import Bools, Floats, Ints, Judge, Scenarios
+from netrely.plugin import Bools, Floats, Ints, Judge, Scenarios, batches
 from netrely.plugin.measures import Profile
 from netrely_plugins.measures.adequacy.losses import Losses, Pieces
-from netrely_plugins.measures.adequacy.route import Route, batches
+from netrely_plugins.measures.adequacy.route import Route
 from netrely_plugins.measures.adequacy.sketch import Sketch
 from netrely_plugins.measures.areas import Areas
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netrely.plugin import Bools, Floats, Ints, Judge, Scenarios, Tally
+from netrely.plugin import Bools, Floats, Ints, Judge, Scenarios, Tally, batches
 from netrely_plugins.measures.adequacy.days import SampledDays
 from netrely_plugins.measures.adequacy.losses import Losses
-from netrely_plugins.measures.adequacy.route import Route, batches
+from netrely_plugins.measures.adequacy.route import Route
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +48,8 @@ class Observer:
         # The variance of a biased sample needs each draw's own likelihood ratio.
         biased = drawn.weighting == "likelihood"
         squares = np.bincount(inverse, drawn.weights**2).astype(float) if biased else distinct.weights
-        for batch in batches(len(rows), self.width):
-            part = distinct.take(chosen := rows[batch])
+        for chosen in list(batches(rows, self.width)) or [rows]:
+            part = distinct.take(chosen)
             losses = [route.losses(judge, part) for route in routes]
             steps, found = self._by_step(routes, losses, part.weights, squares[chosen]), self.mean(losses)
             if biased:

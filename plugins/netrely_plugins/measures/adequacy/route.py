@@ -5,20 +5,13 @@ from itertools import product
 
 import numpy as np
 
-from netrely.plugin import Bools, Floats, Ints, Judge, Scenarios, Transport, check_interrupt
+from netrely.plugin import Bools, Floats, Ints, Judge, Scenarios, Transport, batches, check_interrupt
 from netrely.plugin.measures import Profile
 from netrely_plugins.measures.adequacy.losses import Losses
 from netrely_plugins.measures.areas import Areas
 
-_CELLS = 2**19
 _MOST_CORNERS = 64
 _NEARLY_NO_LOAD = 1e-6
-
-
-def batches(count: int, width: int) -> list[Ints]:
-    """The numbers below `count`, in at least one part, each small enough for a matrix of this width."""
-    step = max(_CELLS // width, 1)
-    return [np.arange(first, min(first + step, count)) for first in range(0, max(count, 1), step)]
 
 
 class Route(ABC):
@@ -53,7 +46,7 @@ class Route(ABC):
         short = np.full(len(scenarios), not len(corners))
         for corner in corners:
             rows = np.flatnonzero(~short)
-            for part in map(rows.take, batches(len(rows), self.profile.arrays.node_count) if len(rows) else ()):
+            for part in batches(rows, self.profile.arrays.node_count):
                 short[part] = self.profile.judged(judge.is_short, scenarios.take(part), corner[None])
         return short
 
@@ -83,8 +76,7 @@ class Route(ABC):
         """Whether each of these scenarios has a shortfall under the row of factors that `which` gives it."""
         short = np.zeros(len(rows), dtype=bool)
         order = np.argsort(which, kind="stable")  # the kernel warm-starts from the previous load
-        for part in map(order.take, batches(len(rows), self.profile.arrays.node_count) if len(rows) else ()):
-            check_interrupt()
+        for part in batches(order, self.profile.arrays.node_count):
             loss = self.profile.judged(judge.loss, scenarios.take(rows[part]), factors[which[part]])
             short[part] = loss.shortfall > 0
         return short

@@ -9,12 +9,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from netrely.plugin import Blocks, Estimate, Floats, Judge, MonteCarlo, Run, Scenarios, Tally, sink_priorities
+from netrely.plugin import Blocks, Estimate, Floats, Judge, MonteCarlo, Run, Scenarios, Tally, batches, sink_priorities
 from netrely.plugin.measures import Forecasts, Probe, Profile, Series
 from netrely_plugins.measures.adequacy.boxes import Boxes
 from netrely_plugins.measures.adequacy.days import SampledDays
 from netrely_plugins.measures.adequacy.observer import Observer
-from netrely_plugins.measures.adequacy.route import Route, batches
+from netrely_plugins.measures.adequacy.route import Route
 from netrely_plugins.measures.adequacy.scaling import Segments, Thresholds
 from netrely_plugins.measures.adequacy.simulated import Simulated
 from netrely_plugins.measures.adequacy.sketch import Sketch
@@ -142,8 +142,8 @@ class Sampled:
         if not isinstance(observer.routes[0], Boxes) or self._profile.steps <= _SKETCHED_STEPS:
             rows = np.flatnonzero(observer.at_risk(judge, scenarios))
             parts = [
-                observer.mean([route.losses(judge, scenarios.take(rows[p])) for route in observer.routes])
-                for p in batches(len(rows), observer.width)
+                observer.mean([route.losses(judge, scenarios.take(batch)) for route in observer.routes])
+                for batch in list(batches(rows, observer.width)) or [rows]
             ]
             found = {name: np.zeros((len(scenarios), *values.shape[1:])) for name, values in parts[0].items()}
             for name, values in found.items():

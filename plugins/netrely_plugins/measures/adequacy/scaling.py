@@ -4,10 +4,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Ints, Judge, Scenarios
+from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Ints, Judge, Scenarios, batches
 from netrely.plugin.measures import Profile
 from netrely_plugins.measures.adequacy.losses import Losses, Pieces
-from netrely_plugins.measures.adequacy.route import Route, batches
+from netrely_plugins.measures.adequacy.route import Route
 from netrely_plugins.measures.areas import Areas
 
 
@@ -100,12 +100,12 @@ class Segments(_Levels):
         np.minimum.at(lowest := np.full(count * with_loss.shape[1], top), cell, first)
         hours, days = self.hours_from[lowest], self.days_from(lowest)
         broken, steps = np.flatnonzero(np.bincount(cell, stop - first, len(lowest)) < top - lowest), self.profile.steps
-        for part in batches(len(broken), steps) if len(broken) else ():
-            changes, own = np.zeros((top + 1, len(part)), np.int8), np.isin(cell, broken[part])
+        for part in batches(broken, steps):
+            changes, own = np.zeros((top + 1, len(part)), np.int8), np.isin(cell, part)
             for ends, change in ((first, 1), (stop, -1)):
-                np.add.at(changes, (ends[own], np.searchsorted(broken[part], cell[own])), change)
+                np.add.at(changes, (ends[own], np.searchsorted(part, cell[own])), change)
             has_loss = np.cumsum(changes, axis=0)[self.level_of_step] > 0
-            hours[broken[part]], days[broken[part]] = self.hours_and_days(np.arange(steps), has_loss)
+            hours[part], days[part] = self.hours_and_days(np.arange(steps), has_loss)
         return hours.reshape(count, with_loss.shape[1]), days.reshape(count, with_loss.shape[1])
 
     def _guess_first_loss(self, judge: Judge, scenarios: Scenarios) -> Ints:

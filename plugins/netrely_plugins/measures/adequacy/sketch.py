@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from netrely.plugin import Floats, Ints, Judge, Scenarios, Transport
+from netrely.plugin import Floats, Ints, Judge, Scenarios, Transport, batches
 from netrely.plugin.measures import Profile
 from netrely_plugins.measures.adequacy.losses import Losses
-from netrely_plugins.measures.adequacy.route import batches
 from netrely_plugins.measures.areas import Areas
 
 _FEW_STEPS, _MOST_COLUMNS, _TOP_STEPS = 12, 4, 2
@@ -74,7 +73,7 @@ class Sketch:
             return self._transports[step].shortfall(scenarios)
         parts = batches(len(scenarios), self._profile.arrays.node_count)
         losses = (self._profile.judged(self._judge.loss, scenarios.take(p), self._rows[step][None]) for p in parts)
-        return np.concatenate([loss.shortfall for loss in losses])
+        return np.concatenate([np.zeros(0), *(loss.shortfall for loss in losses)])
 
     def _special(self, net_load: Floats) -> Ints:
         profile, steps = self._profile, []

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from netrely.plugin import Floats, Ints, Judge, Scenarios, System, check_interrupt
+from netrely.plugin import Floats, Ints, Judge, Scenarios, System, batches
 from netrely.plugin.chronology import event_processes
 
 _WHOLE = -1
@@ -60,17 +60,15 @@ class Moves:
         """For each scenario, the sum of the rates of the moves after which the system works."""
         distinct, inverse = self._worst(judge.system, failing).distinct()
         sizes = int(distinct.sizes.max(initial=0)) + 1
-        step = max(_CELLS // (sizes * (sizes + int(np.count_nonzero(self.source == _WHOLE)))), 1)
         rates = np.zeros(len(distinct))
-        for first in range(0, len(distinct), step):
-            check_interrupt()
-            part = distinct.take(np.arange(first, min(first + step, len(distinct))))
+        for batch in batches(len(distinct), sizes * (sizes + int(np.count_nonzero(self.source == _WHOLE))), _CELLS):
+            part = distinct.take(batch)
             rows, moves = self._open(part)
             before = part.take(rows)
             kept, added = before.events != self.source[moves][before.owners], self.target[moves] != _WHOLE
             owners = np.concatenate([before.owners[kept], np.flatnonzero(added)])
             after = before.with_pairs(owners, np.concatenate([before.events[kept], self.target[moves][added]]))
-            rates[first : first + step] = np.bincount(rows, self.rate[moves] * judge.assess(after).works, len(part))
+            rates[batch] = np.bincount(rows, self.rate[moves] * judge.assess(after).works, len(part))
         return rates[inverse]
 
     def _worst(self, system: System, scenarios: Scenarios) -> Scenarios:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netrely.plugin import Bools, Floats, Ints, Judge, Loss, MaxFlow, Scenarios
+from netrely.plugin import Bools, Floats, Ints, Judge, Loss, MaxFlow, Scenarios, batches
 from netrely.plugin.measures import Profile
 from netrely_plugins.measures.areas import Areas
 from netrely_plugins.measures.chronological.moment_flows import cut_relief
-from netrely_plugins.measures.chronological.route import parts, total_demand, with_constant
+from netrely_plugins.measures.chronological.route import total_demand, with_constant
 
 _EXPONENTS, _BRANCH_OUTAGES = (1.0, 0.75, 0.5, 0.3), (0, 1, 2, 4, 8)
 """A snapshot raises the sources' probabilities to one of these powers, and has about so many other outages."""
@@ -131,8 +131,8 @@ class Bottlenecks:
 
     def _loss(self, judge: Judge, scenarios: Scenarios, steps: Ints) -> Loss:
         found = Loss(np.zeros(len(steps)), np.zeros((len(steps), self._arrays.node_count)))
-        for part in parts(len(steps), self._arrays.node_count):
-            some = scenarios.take(np.arange(len(steps))[part])
+        for part in batches(len(steps), self._arrays.node_count):
+            some = scenarios.take(part)
             loss = self._profile.judged(judge.loss, some, self._profile.factors[steps[part]])
             found.shortfall[part], found.marginal[part] = loss.shortfall, loss.marginal
         return found

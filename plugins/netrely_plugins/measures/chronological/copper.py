@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Ints, Judge, System, sink_priorities
+from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Ints, Judge, System, batches, sink_priorities
 from netrely.plugin.chronology import Stores
 from netrely.plugin.measures import Profile
 from netrely_plugins.measures.chronological.route import (
     Losses,
     Route,
     Trace,
-    parts,
     step_totals,
     total_demand,
     with_constant,
@@ -90,7 +89,7 @@ class CopperRoute(Route):
 
     def losses(self, judge: Judge, stretches: Stretches, held: Floats) -> Iterator[Losses]:
         moments, shortfalls = self._run(stretches, held, np.zeros((2, 0), dtype=bool))
-        for part in parts(len(moments), len(self._sinks)):
+        for part in batches(len(moments), len(self._sinks)):
             when = moments[part]
             lost = self._shed(stretches.step_of(when), shortfalls[part])
             yield Losses(when, np.arange(len(when)), lost, stretches.ends(when), stretches.ticks)

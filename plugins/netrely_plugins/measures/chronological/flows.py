@@ -12,10 +12,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Ints, Judge, Loss, SolverError
+from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Ints, Judge, Loss, SolverError, batches
 from netrely.plugin.chronology import Stores
 from netrely.plugin.measures import Profile
-from netrely_plugins.measures.chronological.route import Losses, parts
+from netrely_plugins.measures.chronological.route import Losses
 from netrely_plugins.measures.chronological.timeline import Stretches
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ class Moments:
     def __len__(self) -> int:
         return len(self.moments)
 
-    def take(self, rows: Ints | Bools | slice) -> "Moments":
+    def take(self, rows: Ints | Bools) -> "Moments":
         return Moments(self.moments[rows], self.stretches[rows], self.left[rows])
 
 
@@ -60,22 +60,21 @@ class Flows:
             return np.zeros(0)
         firsts, kinds = self._distinct(at, given, taken)
         shortfall = np.empty(len(firsts))
-        for part in parts(len(firsts), self.profile.arrays.node_count):
+        for part in batches(len(firsts), self.profile.arrays.node_count):
             shortfall[part] = self._ask(self.judge.loss, at, firsts[part], given, taken).shortfall
         return shortfall[kinds]
 
     def loss(self, at: Moments, given: Floats, taken: Floats) -> Loss:
         """The `shortfall` with its slopes."""
-        rows = np.arange(len(at))
         found = [
-            self._ask(self.judge.loss, at, rows[p], given, taken)
-            for p in parts(len(at), self.profile.arrays.node_count)
+            self._ask(self.judge.loss, at, rows, given, taken)
+            for rows in batches(len(at), self.profile.arrays.node_count)
         ]
         return Loss(np.concatenate([each.shortfall for each in found]), np.vstack([each.marginal for each in found]))
 
     def losses(self, at: Moments, given: Floats | None = None) -> Iterator[Losses]:
         """What each sink loses."""
-        for part in parts(len(at), self.profile.arrays.node_count):
+        for part in batches(len(at), self.profile.arrays.node_count):
             some, offered = at.take(part), None if given is None else given[part]
             firsts, kinds = self._distinct(some, offered, None)
             lost = self._ask(self.judge.shed, some, firsts, offered, None)

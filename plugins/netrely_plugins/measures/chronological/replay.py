@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from netrely.plugin import Floats, Ints, System
+from netrely.plugin import Floats, Ints, System, batches
 from netrely.plugin.chronology import History, LossEvent, Spell, StorageDispatch, Stores
 from netrely.plugin.evaluators import derated
 from netrely.plugin.measures import Profile
 from netrely_plugins.measures.chronological.foresight import ForesightRoute
 from netrely_plugins.measures.chronological.network import NetworkRoute
-from netrely_plugins.measures.chronological.route import parts, total_demand
+from netrely_plugins.measures.chronological.route import total_demand
 from netrely_plugins.measures.chronological.simulation import Simulation
 from netrely_plugins.measures.chronological.timeline import Stretches
 
@@ -67,9 +67,9 @@ def largest_event(history: History, histories: int, *, aimed: bool) -> LossEvent
 
 
 def _supply(system: System, profile: Profile, history: Stretches) -> Floats:
-    steps, supply = np.arange(profile.steps), np.empty(profile.steps)
-    for part in parts(profile.steps, len(system.events)):
-        left = system.events.shares(history.scenarios(history.at(steps[part] * history.ticks)))
+    supply = np.empty(profile.steps)
+    for part in batches(profile.steps, len(system.events)):
+        left = system.events.shares(history.scenarios(history.at(part * history.ticks)))
         offered = profile.amounts(profile.factors[part])[1]
         supply[part] = derated(offered, left[:, : profile.arrays.node_count]).sum(axis=1)
     return supply

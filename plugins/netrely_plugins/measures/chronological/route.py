@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netrely.plugin import Bools, Floats, Ints, Judge, check_interrupt
+from netrely.plugin import Bools, Floats, Ints, Judge
 from netrely.plugin.measures import Profile
 from netrely_plugins.measures.chronological.timeline import Stretches
-
-_CELLS = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +56,6 @@ class Route(ABC):
         `held` has a row for each history, with the energy that each store starts with. It is left with what they end
         with.
         """
-
-
-def parts(count: int, width: int) -> Iterator[slice]:
-    """Slices of so many rows, each small enough for a matrix of this width."""
-    size = max(_CELLS // width, 1)
-    for first in range(0, count, size):
-        check_interrupt()
-        yield slice(first, first + size)
 
 
 def with_constant(factors: Floats) -> Floats:

@@ -11,9 +11,8 @@ from itertools import product
 
 import numpy as np
 
-from netrely.plugin import Bools, Floats, Ints, Judge, Transport
+from netrely.plugin import Bools, Floats, Ints, Judge, Transport, batches
 from netrely.plugin.measures import Profile
-from netrely_plugins.measures.chronological.route import parts
 from netrely_plugins.measures.chronological.timeline import Stretches
 
 _BRANCHES = 4
@@ -90,7 +89,7 @@ class Screen:
         least = np.clip(_NEARLY_NO_LOAD, box.least, box.hardest)
         for corner in product(*({high: None, low: None} for high, low in zip(box.hardest, least, strict=True))):
             factors, open_ = np.array([corner]), np.flatnonzero(served)
-            for part in parts(len(open_), self._profile.arrays.node_count):
+            for part in batches(len(open_), self._profile.arrays.node_count):
                 scenarios = stretches.scenarios(rows[firsts[open_[part]]])
                 served[open_[part]] = ~self._profile.judged(judge.is_short, scenarios, factors)
         return served[kinds]

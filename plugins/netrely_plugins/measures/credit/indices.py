@@ -10,9 +10,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from netrely.plugin import Blocks, Estimate, Floats, Run, Scenarios, Tally
+from netrely.plugin import Blocks, Estimate, Floats, Run, Scenarios, Tally, batches
 from netrely.plugin.measures import CopperPlate
-from netrely_plugins.measures.adequacy.route import Route, batches
+from netrely_plugins.measures.adequacy.route import Route
 from netrely_plugins.measures.adequacy.sampled import choose_route
 from netrely_plugins.measures.adequacy.sketch import Sketch
 from netrely_plugins.measures.areas import Areas
@@ -166,9 +166,9 @@ class _Held:
             firsts, inverse = alike(scenarios.start, scenarios.events, rows, np.zeros((len(rows), 0), np.uint64))
             distinct = scenarios.take(rows[firsts])
             found, at_risk = np.zeros(len(distinct)), np.flatnonzero(route.at_risk(judge, distinct))
-            for batch in batches(len(at_risk), route.width):
-                losses = route.losses(judge, distinct.take(at_risk[batch]))
-                found[at_risk[batch]] = losses.hours[:, 0] if self.counts_hours else losses.sink_energy.sum(axis=1)
+            for batch in batches(at_risk, route.width):
+                losses = route.losses(judge, distinct.take(batch))
+                found[batch] = losses.hours[:, 0] if self.counts_hours else losses.sink_energy.sum(axis=1)
             index[rows] += found[inverse] / len(self.routes)
         return index
 

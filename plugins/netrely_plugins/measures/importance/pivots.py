@@ -4,7 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netrely.plugin import SERVED_TOLERANCE, Bools, Floats, Ints, Judge, Scenarios, System, Transport, check_interrupt
+from netrely.plugin import (
+    SERVED_TOLERANCE,
+    Bools,
+    Floats,
+    Ints,
+    Judge,
+    Scenarios,
+    System,
+    Transport,
+    batches,
+)
 from netrely_plugins.measures.importance.states import States
 
 _CELLS = 2**22
@@ -40,10 +50,7 @@ class Pivots:
 
     def parts(self, scenarios: Scenarios) -> Iterator[Scenarios]:
         """Split the scenarios, in order, into batches whose matrices of events take little memory."""
-        step = max(_CELLS // max(len(self.events), 1), 1)
-        for first in range(0, len(scenarios), step):
-            check_interrupt()
-            yield scenarios.take(np.arange(first, min(first + step, len(scenarios))))
+        return map(scenarios.take, batches(len(scenarios), len(self.events), _CELLS))
 
     def down(self, scenarios: Scenarios) -> Bools:
         """For each scenario and event, whether it has happened."""
@@ -95,10 +102,9 @@ class Pivots:
         states = self.states
         heads = scenarios.with_pairs(scenarios.owners, states.head[states.columns(scenarios.events)])
         entries = np.flatnonzero(states.milder[heads.events] >= 0)
-        step, owners = max(_ENTRIES // (int(scenarios.sizes.max(initial=0)) + 1), 1), heads.owners
-        for first in range(0, len(entries), step):
-            check_interrupt()
-            rows, columns = owners[entries[first : first + step]], heads.events[entries[first : first + step]]
+        owners = heads.owners
+        for batch in batches(entries, int(scenarios.sizes.max(initial=0)) + 1, _ENTRIES):
+            rows, columns = owners[batch], heads.events[batch]
             whole = scenarios.take(rows)
             others = states.head[states.columns(whole.events)] != columns[whole.owners]
             whole = whole.with_pairs(whole.owners[others], whole.events[others])
@@ -111,10 +117,8 @@ class Pivots:
     def _judge_reversed(self, scenarios: Scenarios, chosen: Bools, verdict: bool) -> Bools:
         """For each chosen scenario and event, whether reversing the event changes the scenarios' common `verdict`."""
         changed, pairs = np.zeros_like(chosen), np.flatnonzero(chosen)
-        step = max(_ENTRIES // (int(scenarios.sizes.max(initial=0)) + 1), 1)
-        for first in range(0, len(pairs), step):
-            check_interrupt()
-            rows, columns = np.divmod(pairs[first : first + step], len(self.events))
+        for batch in batches(pairs, int(scenarios.sizes.max(initial=0)) + 1, _ENTRIES):
+            rows, columns = np.divmod(batch, len(self.events))
             changed[rows, columns] = self.works(reverse(scenarios.take(rows), self.events[columns])) != verdict
         return changed
 

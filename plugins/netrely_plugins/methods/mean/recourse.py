@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netrely.plugin import Floats, Ints, ProgramBuilder, Scenarios, solve
+from netrely.plugin import Floats, Ints, ProgramBuilder, Scenarios, batches, solve
 from netrely.plugin.methods import CutOracle, DesignedJudge, DesignProblem, Separation, Shortages, add_flows
 
 if TYPE_CHECKING:
@@ -138,10 +138,9 @@ class Recourse(CutTask):
         harder = np.zeros(len(cases), dtype=bool)
         if self.judged and len(cases) and self.problem.has_program:
             harder = shortfall > self.at.shortfall(cases, factors) + _DISAGREES * self.problem.variables.flow
-        step = max(_LP_CELLS // len(self.problem.system.network.arrays.ids), 1)
         for number in np.unique(group[harder]):
             own, place = np.flatnonzero(harder & (group == number)), (np.arange(self.groups) == number).astype(float)
-            for rows in (own[first : first + step] for first in range(0, len(own), step)):
+            for rows in batches(own, len(self.problem.system.network.arrays.ids), _LP_CELLS):
                 if piece := self._by_duals(*some(rows)):
                     yield place * piece[0], csr_array(place[:, None]) @ csr_array(piece[1][None])
                 else:
