@@ -1,4 +1,4 @@
-"""A scenario's losses under any profile, by a tree of bounding boxes around similar load vectors.
+"""A scenario's losses under any profile, by a `LoadTree` whose leaves are single loads.
 
 In the transport model, more demand or less supply never helps. So if a box's hardest corner, with the most demand and
 the least supply, is served, so is the whole box. Minimum cuts are also nested as the load grows: where the easiest and
@@ -13,6 +13,7 @@ from typing import Literal
 
 import numpy as np
 
+from netrely.model.load_tree import LoadTree
 from netrely.model.profile import Profile
 from netrely.model.scenarios import Scenarios
 from netrely.model.shortages import Screen, Shortages, Shortfalls
@@ -25,24 +26,12 @@ _SHARED = 48
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
-    """Box `i` has the halves `halves[i]`, or -1 if it holds just the load `first[i]`. Box 0 holds all."""
-
-    low: Floats
-    high: Floats
-    mean: Floats
-    weight: Floats
-    first: Ints
-    halves: Ints
-
-
-@dataclass(frozen=True, eq=False)
 class LoadBoxes:
     """The tree on a network, with the `period` of each load."""
 
     profile: Profile
     period: Ints
-    tree: Tree
+    tree: LoadTree
 
     def screened(self, screen: Screen | None, scenarios: Scenarios, step: int) -> Iterator[tuple[Ints, Ints]]:
         """Return the pairs of a scenario and a box in which it may be short.
@@ -109,7 +98,7 @@ class LoadBoxes:
                 pending.append((np.repeat(rows[open_], 2), tree.halves[boxes[open_]].ravel()))
             if settled.any():
                 found = boxes[settled]
-                period = self.period[tree.first[found]]
+                period = self.period[tree.order[tree.start[found]]]
                 yield Shortages(rows[settled], tree.mean[found], tree.weight[found], shortfall[settled], period)
 
     def corner(self, boxes: Ints, hard: bool | Bools) -> Floats:
@@ -128,28 +117,3 @@ class LoadBoxes:
             if not found.all():
                 found[~found] = judged(rows[~found], self.corner(boxes[~found], hard))[0] > 0
         return found
-
-
-def grow_tree(factors: Floats, weights: Floats, sizes: Floats, start: Ints) -> Tree:
-    """Halve each box across the column in which it spans the most power, a level of the tree at a time.
-
-    There is a root for each row in `start`, which holds the rows up to the next.
-    """
-    order, stop = np.arange(len(factors)), np.append(start[1:], len(factors))
-    levels: list[tuple[Floats, Floats, Floats, Floats, Ints, Ints]] = []
-    count = 0
-    while len(start):
-        box = np.repeat(np.arange(len(start)), stop - start)
-        first = np.searchsorted(box, np.arange(len(start)))
-        places = start[box] + np.arange(len(box)) - first[box]
-        rows = order[places]
-        low, high = (extreme.reduceat(factors[rows], first) for extreme in (np.minimum, np.maximum))
-        weight = np.add.reduceat(weights[rows], first)
-        mean = np.clip(np.add.reduceat(factors[rows] * weights[rows, None], first) / weight[:, None], low, high)
-        divided, count = stop - start > 1, count + len(start)
-        halves = np.where(divided[:, None], count + 2 * (np.cumsum(divided) - 1)[:, None] + [0, 1], -1)
-        levels.append((low, high, mean, weight, rows[first], halves))
-        order[places] = rows[np.lexsort((factors[rows, ((high - low) * sizes).argmax(axis=1)[box]], box))]
-        middle = (start + stop) // 2
-        start, stop = (np.column_stack(ends)[divided].ravel() for ends in ((start, middle), (middle, stop)))
-    return Tree(*map(np.concatenate, zip(*levels, strict=True)))

@@ -9,8 +9,9 @@ import numpy as np
 
 from netrely.model.arrays import Arrays
 from netrely.model.forecasts import Forecasts
-from netrely.model.load_boxes import LoadBoxes, Tree, grow_tree
+from netrely.model.load_boxes import LoadBoxes
 from netrely.model.load_curve import LoadCurve
+from netrely.model.load_tree import LoadTree
 from netrely.model.profile import Profile
 from netrely.model.scenarios import Scenarios
 from netrely.model.shortages import Screen, Shortages, Shortfalls
@@ -56,8 +57,8 @@ class Loads:
     factors: Floats
     period: Ints
     weights: Floats
-    _tree: Tree
-    _trees: Tree | None
+    _tree: LoadTree
+    _trees: LoadTree | None
     """If periods have several loads, a tree of the loads of each, whose root has the period's number."""
 
     @classmethod
@@ -135,9 +136,9 @@ class Loads:
 
     @classmethod
     def _of(cls, profile: Profile, factors: Floats, period: Ints, weights: Floats) -> Self:
-        grown = partial(grow_tree, factors, weights[period], profile.column_sizes)
-        trees = grown(np.flatnonzero(np.diff(period, prepend=-1))) if len(weights) < len(factors) else None
-        return cls(profile, factors, period, weights, grown(np.zeros(1, np.int64)), trees)
+        grown = partial(LoadTree.grow, profile, factors, weights[period])
+        trees = grown(roots=np.flatnonzero(np.diff(period, prepend=-1))) if len(weights) < len(factors) else None
+        return cls(profile, factors, period, weights, grown(), trees)
 
     def on(self, arrays: Arrays) -> Self:
         """The same loads on a changed network, matched by the ids of its nodes."""

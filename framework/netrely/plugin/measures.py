@@ -7,6 +7,7 @@ from netrely.estimation.probe import Probe
 from netrely.estimation.tally import Tally
 from netrely.flow.shedding import sink_priorities
 from netrely.model.forecasts import Forecasts
+from netrely.model.load_tree import LoadTree
 from netrely.model.profile import Profile
 from netrely.protocols.measure import Measure
 from netrely.protocols.profiles import ForecastOptions, ProfileOptions
@@ -38,6 +39,7 @@ __all__ = [
     "ImportanceResult",
     "LifetimeResult",
     "LoadRisk",
+    "LoadTree",
     "Measure",
     "Outage",
     "OutageResult",
