@@ -1,7 +1,9 @@
 """Designs with stores, against one linear program over the histories, and against every choice on a Markov chain."""
 
+import random
 from itertools import product
 
+import numpy as np
 import pytest
 
 import netrely
@@ -123,3 +125,51 @@ def test_bad_input(options, asked, words):
     space = {"name": "storage", "select": {"id": "battery"}, "power_cost": 1, "energy_cost": 1} | options
     with pytest.raises(InputError, match=f"(?s){words}"):
         netrely.design(island(), space, **{"measure": Chronological(profile=EVENING)} | asked)
+
+
+def two_areas(seed):
+    """A week of four steps a day, in which the plant or the tie may fail. Each area has a site for a battery."""
+    draw = random.Random(seed)
+    nodes = [Node("plant", supply=5), Node("engine", supply=2)]
+    nodes += [Node(name, demand=2).with_values(profile=name, area=name) for name in ("west", "east")]
+    nodes += [Node("store", kind="battery", attributes={"storage_power": 0, "storage_energy": 0})]
+    nodes[-1] = nodes[-1].with_values(charge_efficiency=0.9, discharge_efficiency=draw.choice([1, 0.8]))
+    edges = [Edge("plant", "west"), Edge("engine", "east"), Edge("west", "east", id="tie", capacity=1.5)]
+    system = System(Network(nodes, [*edges, Edge("store", draw.choice(["west", "east"]))]))
+    system = system.with_failure(Repairable(mttf=200, mttr=12), id=["plant", "engine", "tie"])
+    shape = [0.5, 1, 1.5, 0.6] * 7
+    return system, {name: [each * draw.uniform(0.7, 1.25) for each in shape] for name in ("west", "east")}
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
+def test_a_standard_in_days_or_hours_has_a_bound_that_no_size_beats(seed):
+    (system, profile), index = two_areas(seed), "lole_hours" if seed % 4 == 3 else "lole_days"
+    measure = Chronological(profile=profile, step=6, sharing="local" if seed == 6 else "pooled")
+    settings = {"samples": 12, "seed": seed, "workers": 1}
+
+    def figures(power, energy):
+        sized = Design(raised={"store": {"storage_power": power, "storage_energy": energy}}).apply(system)
+        result = netrely.measure(sized, measure, **settings)
+        return [getattr(place, index).value for place in (result, result.areas["west"], result.areas["east"])]
+
+    table = {
+        (power + 0.2 * energy): figures(power, energy)
+        for power, energy in product(np.arange(1, 10) / 4.01, np.arange(1, 10) * 2)
+    }
+    whole, west, east = figures(1.5, 11)
+    space = Storage(select={"id": "store"}, power_cost=1, energy_cost=0.2)
+    asked = {"measure": measure, "objective": index.replace("_", "-"), "method": ALONE, "validation_samples": 12}
+
+    (point,) = netrely.design(system, space, max_risk=whole, **asked, **settings).points
+    least = min(cost for cost, own in table.items() if own[0] <= whole)
+    near = 0.5 if index == "lole_days" else 0.2  # each hour starts with full stores
+    assert near * least <= point.cost_bound <= min(least, point.cost)
+
+    (point,) = netrely.design(system, space, max_risk={"west": west, "east": east}, **asked, **settings).points
+    least = min(cost for cost, own in table.items() if own[1] <= west and own[2] <= east)
+    assert (point.cost_bound or 0) <= least
+
+    (point,) = netrely.design(system, space, 3, **asked, **settings).points
+    least = min(own[0] for cost, own in table.items() if cost <= 3)
+    assert near * least <= point.risk_bound <= min(least, point.risk) * (1 + 1e-9)

@@ -22,14 +22,19 @@ _SLOTS = {"lole_hours": 0, "eens": 1, "lole_days": 3, "lole_peak_days": 3}
 
 
 class Figures:
-    """The objective and the capped figures, as terms of a master."""
+    """The objective and the capped figures, as terms of a master.
+
+    Attributes:
+        counts: Whether each is minimised or limited.
+        indices: The adequacy index that each is, and `sinks` has the sinks that it is of.
+    """
 
     def __init__(self, problem: DesignProblem, goal: Goal) -> None:
         self._problems = [problem, *problem.of_caps]
         self.all: list[Figure] = [each.objective for each in self._problems]  # type: ignore[misc]
         self.limits = [math.inf if goal.max_risk is None else goal.max_risk, *(cap.limit for cap in problem.caps)]
         self.is_unlimited = min(self.limits) == math.inf
-        self._counts = [goal.max_risk != math.inf, *(True for _ in problem.caps)]
+        self.counts = [goal.max_risk != math.inf, *(True for _ in problem.caps)]
         network = problem.system.network
         places = [
             "",
@@ -38,6 +43,9 @@ class Figures:
         ]
         keys = [figure.figure.rpartition(".") for figure in self.all]
         self._columns, self._slots = [places.index(key[0]) for key in keys], [_SLOTS[key[2]] for key in keys]
+        every = np.arange(len(network.arrays.sinks))
+        members = [every, *every[:, None], *Areas.of(network).members]
+        self.indices, self.sinks = [key[2] for key in keys], [members[column] for column in self._columns]
         self._factors, self._seeks_risk = np.ones(len(keys)), goal.seeks_risk
         measure = self.all[0].measure
         self._is_foresight = keys == [("", "", "eens")] and type(getattr(measure, "dispatch", None)) is Foresight
@@ -59,7 +67,7 @@ class Figures:
         amounts, excess, is_near = self._problems[0].variables.amounts(x), -math.inf, True
         foretold = [float(term.weights @ master.losses(x)) for term in used]
         seen = [term.weights @ master.losses(x) for term in self.terms(master, x)]
-        for number in np.flatnonzero(self._counts):
+        for number in np.flatnonzero(self.counts):
             risk, limit = self._problems[number].estimate(amounts), self.limits[number]
             value = risk.value if limit == math.inf else risk.high
             excess = max(excess, value - limit)

@@ -14,6 +14,7 @@ from netrely.plugin.objectives import Figure
 from netrely_plugins.measures.adequacy import Adequacy
 from netrely_plugins.measures.chronological import Chronological, LongestFirst
 from netrely_plugins.measures.chronological.simulation import prepare
+from netrely_plugins.measures.sizing.counting import bound_on_counts
 from netrely_plugins.measures.sizing.figures import Figures, is_index
 from netrely_plugins.measures.sizing.master import Master, Term
 from netrely_plugins.measures.sizing.sample import Sample, Setting
@@ -127,8 +128,12 @@ class ForesightPlanner(Planner):
             )
             x = x if relaxed is None else relaxed
         x = self._choose(best, goal, master, figures, x, gap)
-        if np.isnan(fixed).all() and not Stores.of(problem.system.network).cyclic.any():
+        if not np.isnan(fixed).all():
+            return
+        if not Stores.of(problem.system.network).cyclic.any():
             self._prove(best, master, figures, x, gap, is_exact)
+        for index in ("lole_days", "lole_hours") if best.value < math.inf else ():
+            best.prove(bound_on_counts(sample, figures, best, index, is_exact=is_exact), certain=is_exact)
 
     def _with_stores(self, x: Floats, goal: Goal) -> Floats:
         """The point with some size in every store. At none, the duals cannot tell its power from its energy."""

@@ -16,7 +16,8 @@ from netrely_plugins.measures.chronological.simulation import Simulation
 from netrely_plugins.measures.chronological.timeline import Stretches
 from netrely_plugins.measures.sizing.sizes import Sizes
 
-_FEW_SHORT, _BOXES, _NUDGE, _MOMENTS = 0.05, 21, 1e-4, 2**22
+_FEW_SHORT, _NUDGE, _MOMENTS = 0.05, 1e-4, 2**22
+BOXES = 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Setting:
 
 
 @dataclass(frozen=True, eq=False)
-class _Batch:
+class Batch:
     case: int
     histories: Stretches
     short: Ints | None
@@ -46,65 +47,74 @@ class Sample:
     """So many histories, which are plain or else `aimed` at the losses of a point. Their `weights` give means."""
 
     def __init__(self, setting: Setting, count: int, seed: int, aimed: Floats | None) -> None:
-        self._setting, self._seed, nothing = setting, seed, np.zeros(len(setting.problem.variables))
+        self.setting, self._seed, nothing = setting, seed, np.zeros(len(setting.problem.variables))
         least = drawing = setting.simulation(setting.sizes.judge(nothing), LongestFirst(), seed)
         if aimed is not None:
             drawing = setting.simulation(setting.sizes.judge(aimed), LongestFirst(), seed).aimed(seed)
-        self._batches: list[_Batch] = []
+        self.batches: list[Batch] = []
         every, routes = np.arange(-(-count // least.years) * least.years), _with_foresight(least)
         parts = np.array_split(every, -(-len(every) * max(least.timeline.steps, least.timeline.size // 4) // _MOMENTS))
         for case, numbers in (each for part in parts if len(part) for each in least.by_case([part])):
             histories = drawing.draw(case, numbers)
             short = routes[case].short(least.judge, histories)
             is_few = len(short) < _FEW_SHORT * histories.histories * histories.steps
-            self._batches.append(_Batch(case, histories, short if is_few else None))
+            self.batches.append(Batch(case, histories, short if is_few else None))
         own = [
-            np.ones(b.histories.histories) if b.histories.weights is None else b.histories.weights
-            for b in self._batches
+            np.ones(b.histories.histories) if b.histories.weights is None else b.histories.weights for b in self.batches
         ]
         self.weights = np.concatenate(own) / sum(map(len, own))
 
+    def simulation(self, x: Floats) -> Simulation:
+        """That of the system at a point, under the default dispatch."""
+        return self.setting.simulation(self.setting.sizes.judge(x), LongestFirst(), self._seed)
+
+    def short(self, least: Simulation, batch: Batch) -> Ints:
+        """The moments of a batch that are short in the simulation of the `least` design, without its stores."""
+        return (
+            batch.short
+            if batch.short is not None
+            else _with_foresight(least)[batch.case].short(least.judge, batch.histories)
+        )
+
     def losses(self, x: Floats) -> tuple[Floats, Floats]:
         """Each history's energy not served with foresight, and how steeply that falls with each variable."""
-        setting = self._setting
-        simulation = setting.simulation(setting.sizes.judge(x), LongestFirst(), self._seed)
-        task = partial(_foresee, simulation, _with_foresight(simulation), self._batches)
+        setting, simulation = self.setting, self.simulation(x)
+        task = partial(_foresee, simulation, _with_foresight(simulation), self.batches)
         energy, relief, at_start = map(
-            np.concatenate, zip(*setting.problem.executor.map(task, len(self._batches)), strict=True)
+            np.concatenate, zip(*setting.problem.executor.map(task, len(self.batches)), strict=True)
         )
         slopes = setting.sizes.slopes(x, relief)
         if at_start.any():
-            cases = np.concatenate([np.full(each.histories.histories, each.case) for each in self._batches])
+            cases = np.concatenate([np.full(each.histories.histories, each.case) for each in self.batches])
             slopes += np.einsum("hs,hsv->hv", at_start, self._cyclic_slopes(x, simulation)[cases])
         return energy, slopes
 
     def counts(self, x: Floats) -> Floats:
         """What `Ledger.count` gives for each history, under the study's own dispatch and sharing."""
-        setting, judge = self._setting, self._setting.sizes.judge(x)
+        setting, judge = self.setting, self.setting.sizes.judge(x)
         judge = setting.measure.with_sharing(Run(judge, MonteCarlo(), setting.problem.executor)).judge
         simulation = setting.simulation(judge, setting.measure.storage_dispatch, self._seed)
-        task = partial(_count, simulation, Ledger(judge.system.network, simulation.profiles[0]), self._batches)
-        return np.concatenate(list(setting.problem.executor.map(task, len(self._batches))))
+        task = partial(_count, simulation, Ledger(judge.system.network, simulation.profiles[0]), self.batches)
+        return np.concatenate(list(setting.problem.executor.map(task, len(self.batches))))
 
     def _cyclic_slopes(self, x: Floats, simulation: Simulation) -> Floats:
         """For each case, how the stores' first charges rise with each variable."""
-        setting, variables = self._setting, self._setting.problem.variables
+        variables = self.setting.problem.variables
         slopes = np.zeros((*np.shape(simulation.charges), len(x)))
         for variable in np.flatnonzero(variables.upper):
             nudge = _NUDGE * max(x[variable], 1) * (1 if x[variable] < variables.upper[variable] * (1 - _NUDGE) else -1)
-            judge = setting.sizes.judge(x + nudge * (np.arange(len(x)) == variable))
-            charges = setting.simulation(judge, LongestFirst(), self._seed).charges
+            charges = self.simulation(x + nudge * (np.arange(len(x)) == variable)).charges
             slopes[..., variable] = np.subtract(charges, simulation.charges) / nudge
         return slopes
 
 
 def _with_foresight(simulation: Simulation) -> list[ForesightRoute]:
     stores, pairs = Stores.of(simulation.judge.system.network), zip(simulation.routes, simulation.profiles, strict=True)
-    return [ForesightRoute(simulation.judge, route, profile, stores, _BOXES) for route, profile in pairs]
+    return [ForesightRoute(simulation.judge, route, profile, stores, BOXES) for route, profile in pairs]
 
 
 def _foresee(
-    simulation: Simulation, routes: list[ForesightRoute], batches: list[_Batch], index: int
+    simulation: Simulation, routes: list[ForesightRoute], batches: list[Batch], index: int
 ) -> tuple[Floats, Floats, Floats]:
     """For each history of a batch: its loss, and how that falls with each size and with each cyclic store's charge."""
     batch, stores = batches[index], Stores.of(simulation.judge.system.network)
@@ -133,6 +143,6 @@ def _foresee(
     return energy, relief, at_start * (energy > 0)[:, None]
 
 
-def _count(simulation: Simulation, ledger: Ledger, batches: list[_Batch], index: int) -> Floats:
+def _count(simulation: Simulation, ledger: Ledger, batches: list[Batch], index: int) -> Floats:
     batch = batches[index]
     return ledger.count(batch.histories.histories, simulation.losses(batch.case, batch.histories))[0]

@@ -1,0 +1,147 @@
+"""A bound on a design for days or hours with a loss, which are not convex in the sizes.
+
+A spell is served only if the design meets each of its cuts. Cuts on the same sizes are given one left-hand side, by
+raising coefficients. Their right-hand sides then form a mixing set, whose LP is far tighter than a big-M for each.
+"""
+
+import math
+from dataclasses import replace
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from netrely.plugin import Bools, Floats, Ints, ProgramBuilder, sink_priorities, solve
+from netrely.plugin.methods import DesignProblem, Goal, Incumbent
+from netrely_plugins.measures.chronological import Foresight
+from netrely_plugins.measures.sizing.figures import Figures
+from netrely_plugins.measures.sizing.sample import Sample
+from netrely_plugins.measures.sizing.spells import Spells
+
+_SHARES = (0.0, 0.4, 0.8, 1.6)
+"""Cuts are taken at these multiples of the best design."""
+_FEW_CUTS, _GRAIN = 400, 0.01
+"""So few cuts are kept as they are, and branched on. More are rounded down to steps of this share."""
+_ROUND_OFF, _RISK = 2e-4, 0.05
+"""The share by which the costs that break ties may have raised a cut; and the chance that a likely bound fails."""
+
+
+class _Cuts(NamedTuple):
+    """The spell `owners[i]` is served only if `slopes[i] @ x >= needs[i]`."""
+
+    owners: Ints
+    slopes: Floats
+    needs: Floats
+
+
+def bound_on_counts(sample: Sample, figures: Figures, best: Incumbent, index: str, *, is_exact: bool) -> float:
+    """A bound on the goal's value from the figures of this `index` alone.
+
+    Unless the sample `is_exact`, each figure may exceed its limit by the error that the best design's has.
+    """
+    problem, goal = best.problem, best.goal
+    own = [number for number, each in enumerate(figures.indices) if each == index and figures.counts[number]]
+    if not own or (goal.max_risk is None and own[0]):
+        return 0.0
+    spells = Spells(sample, daily=index == "lole_days")
+    terms = [(_borne_by(problem, spells, figures.sinks[n]) * spells.weights, figures.limits[n]) for n in own]
+    covered = np.unique(np.concatenate([figures.sinks[number] for number in own]))
+    if len(own) > 1 and len(covered) == len(problem.system.network.arrays.sinks):  # one of them bears each loss
+        terms.append((spells.weights, sum(limit for _, limit in terms)))
+    counted = np.any([weights for weights, _ in terms], axis=0)
+    if not counted.any():
+        return 0.0
+    lost, cuts = _cuts(spells, counted, best)
+    if not is_exact:
+        z = NormalDist().inv_cdf(1 - _RISK / len(terms))
+        terms = [(weights / (1 + z * _error(sample, spells, weights * lost)), limit) for weights, limit in terms]
+    return min(_solve(problem, goal, terms, cuts), best.value) if len(cuts.needs) else 0.0
+
+
+def _borne_by(problem: DesignProblem, spells: Spells, sinks: Ints) -> Bools:
+    """The spells in which one of these sinks has a loss whenever the system has, whatever is bought.
+
+    Under pooled sharing in the transport model, all sinks of least priority behind the cut that is short lose. If a
+    spell is short only with some of those sinks' demand, that cut holds one of them. Foresight may shed otherwise.
+    """
+    network, measure = problem.system.network, problem.objective.measure  # type: ignore[attr-defined]
+    if len(sinks) == len(network.arrays.sinks):
+        return np.ones(len(spells.weights), dtype=bool)
+    is_plain = problem.judge.transport_model and not network.arrays.has_lower_bounds and measure.sharing == "pooled"
+    if not is_plain or isinstance(getattr(measure, "dispatch", None), Foresight):
+        return np.zeros(len(spells.weights), dtype=bool)
+    priorities = sink_priorities(network)
+    return spells.cured_without(network.arrays.sinks.nodes[sinks[priorities[sinks] == priorities.min()]])
+
+
+def _cuts(spells: Spells, counted: Bools, best: Incumbent) -> tuple[Bools, _Cuts]:
+    """The spells that the best design loses, and cuts that hold for any design which is no dearer than it may be.
+
+    Beside that design they are taken with ample energy, and with ample power, so that each is on one of the two.
+    """
+    variables, goal, found = best.variables, best.goal, list[_Cuts]()
+    spent = (goal.budget if goal.seeks_risk else min(goal.budget, best.value)) / variables.money
+    ample = np.minimum(variables.upper, spent / np.maximum(variables.prices, 1e-300))
+
+    def lost_at(x: Floats, is_ample: Bools, among: Bools) -> Bools:
+        energy, slopes = spells.losses(np.where(is_ample, ample, x), among)
+        owners, slopes = np.flatnonzero(among)[energy > 0], slopes[energy > 0] * ~is_ample
+        found.append(_Cuts(owners, slopes, (energy[energy > 0] + slopes @ x) * (1 - _ROUND_OFF)))
+        return np.isin(np.arange(len(among)), owners)
+
+    lost = lost_at(best.x, np.zeros(len(variables), dtype=bool), counted)
+    kinds = [
+        [size in each.attributes for each in best.problem.decisions] for size in ("storage_energy", "storage_power")
+    ]
+    for is_ample in np.unique(np.array(kinds)[:, variables.decision], axis=0):
+        among = counted
+        for share in _SHARES:  # what one point serves, the next does too
+            if among.any() and not goal.expired:
+                among = lost_at(np.minimum(share * best.x, variables.upper), is_ample, among)
+    return lost, _Cuts(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _error(sample: Sample, spells: Spells, weights: Floats) -> float:
+    """The standard error of the total of these weights, as a share of it."""
+    parts = np.bincount(spells.history, weights, len(sample.weights))
+    return float(parts.std() / parts.mean()) / math.sqrt(len(parts)) if parts.any() else math.inf
+
+
+def _solve(problem: DesignProblem, goal: Goal, terms: list[tuple[Floats, float]], cuts: _Cuts) -> float:
+    """Each term has the spells' weights in a figure, and its limit. The objective's is first."""
+    owners, slopes, needs = cuts
+    variables, program, is_few = problem.variables, ProgramBuilder(), len(needs) <= _FEW_CUTS
+    x = variables.add_to(program)
+    rows, group, needs = _grouped(problem, slopes, needs, is_few)
+    levels, level = np.unique([group, needs], axis=1, return_inverse=True)
+    own, rhs = levels[0].astype(np.int64), levels[1]
+    met, is_lowest = program.variables(len(rhs), upper=1, integer=is_few), np.diff(own, prepend=-1) != 0
+    mixing = program.rows(len(rows), lower=0)
+    program.terms(mixing[:, None], x, rows)
+    program.terms(mixing[own], met, np.where(is_lowest, 0, np.roll(rhs, 1)) - rhs)
+    program.terms(program.rows(int((~is_lowest).sum()), upper=0), [met[~is_lowest], met[~is_lowest] - 1], [[1], [-1]])
+    spells, spell = np.unique(owners, return_inverse=True)
+    lost = program.variables(len(spells), upper=1)
+    program.terms(program.rows(len(owners), lower=1), [lost[spell], met[level.ravel()]])
+    unit = max(float(terms[0][0][spells].sum()), 1e-300) / 100
+    for weights, limit in terms:
+        if limit < math.inf and (most := weights[spells].max(initial=0)):
+            program.row(lost, weights[spells] / most, upper=limit / most * (1 + 1e-9))
+    scaled = replace(goal, max_risk=None if goal.max_risk is None else math.inf).scaled(variables.money, unit)
+    scaled.add_to(program, x, variables.prices, lost, terms[0][0][spells] / unit)
+    solution = solve(problem.solver, replace(program.build(), node_limit=goal.nodes), time_limit=goal.seconds)
+    return goal.unscaled(max(solution.bound or 0.0, 0.0), variables.money, unit)
+
+
+def _grouped(problem: DesignProblem, slopes: Floats, needs: Floats, is_few: bool) -> tuple[Floats, Ints, Floats]:
+    """The left-hand sides, and each cut's number among them and its right-hand side, in units of money."""
+    variables = problem.variables
+    is_sized = ~variables.integer | variables.integer.all()
+    rates = slopes / np.maximum(variables.prices, 1e-6)
+    best = np.where((rates * is_sized).any(axis=1), (rates * is_sized).max(axis=1), rates.max(axis=1))
+    scale = np.where(best > 0, best, needs)
+    slopes, needs = slopes / scale[:, None], needs / scale
+    kinds, group = np.unique(slopes.round(9) if is_few else (slopes > 0) & is_sized, axis=0, return_inverse=True)
+    rows = np.zeros(kinds.shape)
+    np.maximum.at(rows, group.ravel(), slopes)
+    return rows, group.ravel(), needs if is_few else np.exp(np.floor(np.log(needs) / _GRAIN) * _GRAIN)
