@@ -1,7 +1,7 @@
 """Planning with storage: sizing beside PyPSA, area standards on RTS-GMLC, aimed histories, and daily cycling.
 
-All times are CPU times, over all threads. Name the parts to run; by default all do.
-Those on RTS-GMLC read their data from ../shared/cases. `cycling` also runs on the last release, for a ratio.
+Times are CPU times on one thread, but that of `standards` is by the clock. Name the parts to run; by default all do.
+Those on RTS-GMLC read their data from ../shared/cases.
 """
 
 import logging
@@ -122,8 +122,12 @@ def standards() -> None:
     spaces = [*study.spaces, {"name": "storage", "select": {"kind": "battery"}, "power_cost": 0.2, "energy_cost": 0.15}]
     asked = {"objective": "lole-days", "max_risk": dict.fromkeys("123", 0.1), "evaluator": "max-flow"}
     measure = Chronological(profile=FILES, profile_values="power", power_unit="MW")
-    result, seconds = timed(lambda: netrely.design(system, spaces, measure=measure, time_limit=600, workers=2, **asked))
-    print(result, f"{seconds:.0f} s, and {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB", sep="\n")
+    result = netrely.design(system, spaces, measure=measure, time_limit=600, workers=2, **asked)
+    print(
+        result,
+        f"{result.seconds:.0f} s, and {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB",
+        sep="\n",
+    )
 
 
 def gmlc() -> tuple[System, Chronological]:

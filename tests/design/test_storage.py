@@ -173,3 +173,19 @@ def test_a_standard_in_days_or_hours_has_a_bound_that_no_size_beats(seed):
     (point,) = netrely.design(system, space, 3, **asked, **settings).points
     least = min(own[0] for cost, own in table.items() if cost <= 3)
     assert near * least <= point.risk_bound <= min(least, point.risk) * (1 + 1e-9)
+
+
+def test_the_standards_of_all_areas_come_from_one_run_of_the_histories(monkeypatch, tmp_path):
+    (profile := tmp_path / "load.csv").write_text("\n".join(["load", *map(str, EVENING["load"])]), encoding="utf-8")
+    runs, compute = [], Chronological.compute
+    monkeypatch.setattr(Chronological, "compute", lambda self, run: runs.append(run) or compute(self, run))
+
+    def count(limits):
+        runs.clear()
+        asked = {"objective": "lole-days", "max_risk": limits, "samples": 20, "validation_samples": 20}
+        netrely.design(
+            island(), Build(select={"id": "engine"}, cost=1), measure=Chronological(profile=[profile]), **asked
+        )
+        return len(runs)
+
+    assert count({"west": 99, "east": 99}) == count({"west": 99})

@@ -1,7 +1,9 @@
 """Objectives: the risk that a design is chosen to lower."""
 
 import math
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -31,12 +33,21 @@ class DesignRun(Run):
 
     def result(self, measure: Measure[Any]) -> Any:
         """The result of a measure."""
-        if (key := (type(measure), *(id(option) for _, option in measure))) not in self._results:
+        if (key := (type(measure), _identity(dict(measure)))) not in self._results:
             judge, system = self.judge, measure.system_to_judge(self.system)
             if system is not self.system and self.evaluator:
                 judge = bind(self.evaluator, system, judge.solver)
             self._results[key] = measure, measure.compute(replace(self, judge=judge))
         return self._results[key][1]
+
+
+def _identity(option: Any) -> Hashable:
+    """A key that copies of an option share. Each figure has its own copy of the measure, and so of its lists."""
+    if isinstance(option, Mapping):
+        return dict, _identity(list(option.items()))
+    if isinstance(option, list | tuple):
+        return tuple(map(_identity, option))
+    return option if isinstance(option, str | float | int | Path) else (type(option), id(option))
 
 
 class Objective(Plugin):
