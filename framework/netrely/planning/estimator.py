@@ -83,6 +83,7 @@ class Estimator:
     executor: Executor = field(default_factory=lambda: Threads(1), repr=False)
     deadline: Deadline = field(default_factory=Deadline)
     _known: dict[tuple[int, str, bool], tuple[Objective, Risk]] = field(default_factory=dict, init=False)
+    _redrawn: set[tuple[int, str]] = field(default_factory=set, init=False)
     _inexact: set[int] = field(default_factory=set, init=False)
     """The objectives for which exact methods gave only wide bounds."""
     _usual: dict[int, int] = field(default_factory=dict, init=False)
@@ -91,6 +92,16 @@ class Estimator:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(replace(self, executor=Threads(1), deadline=Deadline()))
+
+    def against(self, objective: Objective, design: Design, limit: float) -> Risk:
+        """An estimate to hold against a limit. If a measure's few samples leave the verdict open, it draws more."""
+        found, key = self.estimate(objective, design, beyond=limit), (id(objective), _key(design))
+        is_open = found.low <= limit < found.high and self._usual.get(key[0], DEFAULT_SAMPLES) < DEFAULT_SAMPLES
+        if is_open and self.precision and key not in self._redrawn and not self._is_late:
+            self._redrawn.add(key)
+            if (again := self._measure(objective, design, False, is_deciding=True)).half_width < found.half_width:
+                self._known[*key, False] = objective, (found := again)
+        return found
 
     def estimate(self, objective: Objective, design: Design, *, rough: bool = False, beyond: float = math.inf) -> Risk:
         """The objective's value for a design. A rough one will do if it is clearly `beyond` a value."""
@@ -125,13 +136,13 @@ class Estimator:
             self._known[*key, rough] = objective, self._measure(objective, design, rough)
         return self._known[*key, rough][1]
 
-    def _measure(self, objective: Objective, design: Design, rough: bool) -> Risk:
+    def _measure(self, objective: Objective, design: Design, rough: bool, *, is_deciding: bool = False) -> Risk:
         if self.precision is None:
             return self._once(objective, design, self.samplings[0])
         for sampling in self.samplings[:-1]:
             try:
                 if not sampling.gives_bounds:
-                    return self._sampled(objective, design, sampling, rough)
+                    return self._sampled(objective, design, sampling, rough, is_deciding)
                 if id(objective) not in self._inexact:
                     judge = self.run(design, sampling).judge
                     is_quick = judge.quick or judge.transport_model
@@ -145,9 +156,11 @@ class Estimator:
                     self._inexact.add(id(objective))
             except InputError:  # the method may not apply; if the input is wrong, the last one raises again
                 continue
-        return self._sampled(objective, design, self.samplings[-1], rough)
+        return self._sampled(objective, design, self.samplings[-1], rough, is_deciding)
 
-    def _sampled(self, objective: Objective, design: Design, sampling: Sampling, rough: bool) -> Risk:
+    def _sampled(
+        self, objective: Objective, design: Design, sampling: Sampling, rough: bool, is_deciding: bool
+    ) -> Risk:
         def drawing(samples: float | None, tolerance: float | None) -> Risk:
             options = {"samples": samples and math.ceil(samples), "relative_tolerance": tolerance}
             return self._once(objective, design, sampling.model_copy(update=options))
@@ -167,7 +180,9 @@ class Estimator:
         else:
             tolerance = ROUGH if rough else self.precision
             judge = self.run(design, sampling).judge
-            may_grow = (judge.quick or judge.transport_model) and (self.is_patient or usual >= DEFAULT_SAMPLES)
+            may_grow = (judge.quick or judge.transport_model) and (
+                self.is_patient or is_deciding or usual >= DEFAULT_SAMPLES
+            )
         if rough:
             return drawing(usual / _ROUGH_SHARE, tolerance)
         if may_grow and tolerance and objective.has_losses and (form := objective.form(self.system)):

@@ -60,7 +60,10 @@ class Incumbent:
         cost = problem.cost(amounts)
         if goal.value(cost, self._least_risk) > min(self.value, 1e308) or self.variables.broken_by(x):
             return False
-        risk = problem.estimate(amounts, beyond=self.tolerable_risk(cost))
+        if goal.max_risk is None:
+            risk = problem.estimate(amounts, beyond=self.tolerable_risk(cost))
+        else:
+            risk = problem.against(amounts, goal.max_risk)
         value = goal.value(cost, risk.value if goal.max_risk is None else risk.high)
         # A difference in risk that is only round-off does not justify a higher cost.
         tied = value < math.inf and math.isclose(value, self.value, rel_tol=1e-12)

@@ -317,6 +317,13 @@ class DesignProblem:
             self._known[key] = _exactly(self.objective.risk(self.losses(amounts), self.probabilities))
         return self._known[key]
 
+    def against(self, amounts: Floats, limit: float) -> Risk:
+        """An `estimate` that is as precise as it needs to be, or can be, to tell whether a design meets a limit."""
+        if self.listed or self.basis != "distribution":
+            return self.estimate(amounts, beyond=limit)
+        assert self.estimator
+        return self.estimator.against(self.objective, self.design(amounts), limit)
+
     def risk(self, amounts: Floats) -> float:
         """The value of `estimate`."""
         return self.estimate(amounts).value
@@ -329,7 +336,7 @@ class DesignProblem:
     def unmet(self, amounts: Floats) -> Cap | None:
         """The first cap that a design does not meet by the upper end of its interval, if there is one."""
         for cap, problem in zip(self.caps, self.of_caps, strict=True):
-            if exceeds(problem.estimate(amounts, beyond=cap.limit).high, cap.limit):
+            if exceeds(problem.against(amounts, cap.limit).high, cap.limit):
                 return cap
         return None
 

@@ -68,7 +68,7 @@ class Figures:
         foretold = [float(term.weights @ master.losses(x)) for term in used]
         seen = [term.weights @ master.losses(x) for term in self.terms(master, x)]
         for number in np.flatnonzero(self.counts):
-            risk, limit = self._problems[number].estimate(amounts), self.limits[number]
+            risk = self._problems[number].against(amounts, limit := self.limits[number])
             value = risk.value if limit == math.inf else risk.high
             excess = max(excess, value - limit)
             noise = max(2 * risk.half_width, 1e-3 * value)
