@@ -14,6 +14,7 @@ import numpy as np
 
 from netrely.plugin import Bools, Floats, Ints, Program, ProgramBuilder, Rows
 from netrely_plugins.methods.chance.levels import TOLERANCE, Levels
+from netrely_plugins.methods.chance.siblings import add_sibling_rows
 
 
 class Master:
@@ -30,6 +31,7 @@ class Master:
         x = pool.variables.add_to(self.builder, region.lower, region.upper)
         self.met = self.builder.variables(len(levels.lhs), upper=1, integer=True)
         self._add_mixing_sets()
+        add_sibling_rows(self.builder, levels, self.met)
         self.column = self._add_cases(
             np.zeros_like(region.on) if apart is None else apart & levels.possible & ~region.on
         )
