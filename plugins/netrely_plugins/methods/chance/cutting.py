@@ -16,7 +16,7 @@ from netrely_plugins.methods.chance.star_kernel import implications
 from netrely_plugins.methods.chance.stars import StarProgram, terms_of
 from netrely_plugins.methods.tree import Limits, Relaxed, Subproblems, Tree, narrowed
 
-_BOUNDING_NODES, _MOST_CLASSES = 5, 500
+_BOUNDING_NODES, _MOST_CLASSES, _FEW_LEVELS = 5, 500, 3
 _NEARBY_NODES, _NEARBY_CHOICES, _NEARBY_ROUNDS = 200, 100, 3
 
 
@@ -43,16 +43,19 @@ def branch_briefly(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints) 
     return bound
 
 
-def branch_on_cases(pool: CutPool, region: Region, goal: Goal, best: PoolIncumbent, most: int | None) -> float | None:
-    """Search a region of continuous amounts for at `most` so many nodes. Return a bound, or None if it is too large.
+def branch_on_cases(
+    pool: CutPool, region: Region, goal: Goal, best: PoolIncumbent, most: int | None = None
+) -> float | None:
+    """Search a region of continuous amounts for at `most` so many nodes. Return a bound, or None if it does not suit.
 
     This LP has no levels, and stars are its only rows. So a node takes a few times less than on the master.
+    But with many cases, or many levels on each left-hand side, it takes far too many stars to say what the master does.
     """
     bound = -math.inf
     while True:
         levels = Levels(pool, region, goal, best.value, math.inf)
         leaders, own = levels.classes(cases := np.unique(levels.case))
-        if len(leaders) > _MOST_CLASSES:
+        if len(leaders) > _MOST_CLASSES or len(levels.lhs) > _FEW_LEVELS * len(np.unique(levels.lhs)):
             return None
         column, leads = np.full(len(pool), -1), np.isin(levels.case, leaders)
         column[cases] = len(pool.variables) + own

@@ -48,7 +48,12 @@ def search(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints, proves: 
             _search_merged(pool, goal, best, order)
     if best.meets(bound):
         return bound
-    if proves and not integer.any() and (proven := branch_on_cases(pool, region, goal, best, goal.nodes)) is not None:
+    if (
+        proves
+        and goal.proves
+        and not integer.any()
+        and (proven := branch_on_cases(pool, region, goal, best)) is not None
+    ):
         return max(bound, proven)
     has_few_choices = suits_exchange(pool) and len(pool.problem.decisions) <= FEW_INTEGERS
     if proves or best.value == math.inf or has_few_choices or _is_small(pool, region, goal, best):
