@@ -8,6 +8,7 @@ import pytest
 
 import netrely
 from netrely import Design, DesignResult, Edge, InputError, Network, Node, System
+from netrely.plugin.objectives import Figure
 from netrely_plugins.failures import Repairable
 from netrely_plugins.measures import Chronological, Foresight
 from netrely_plugins.methods import Search
@@ -189,3 +190,37 @@ def test_the_standards_of_all_areas_come_from_one_run_of_the_histories(monkeypat
         return len(runs)
 
     assert count({"west": 99, "east": 99}) == count({"west": 99})
+
+
+def three_peaks(*peaks):
+    """A town whose plant of 4 is short for an hour on each of three days, with sites for a battery and for sun."""
+    nodes = [Node("plant", supply=4), Node("town", demand=2).with_values(profile="load")]
+    nodes += [Node("battery", kind="battery", attributes={"storage_power": 0, "storage_energy": 0})]
+    nodes += [Node("pv", supply=1).with_values(profile="sun")]
+    load = [peaks[hour // 24] if hour % 24 == 10 else 0.5 for hour in range(72)]
+    measure = Chronological(profile={"load": load, "sun": [0.0009] * 72}, profile_values="factors")
+    return System(Network(nodes, [Edge(name, "town") for name in ("plant", "battery", "pv")])), measure
+
+
+BATTERY = Storage(select={"id": "battery"}, power_cost=1, energy_cost=1)
+
+
+def test_a_bound_on_days_counts_a_source_that_gives_little_for_its_size():
+    system, measure = three_peaks(2.5, 2.6, 9)
+    spaces = [BATTERY, Capacity(select={"id": "pv"}, unit_cost=1e-4, max_added=1e5)]
+    (point,) = netrely.design(system, spaces, measure=measure, objective="lole-days", max_risk=1).points
+    assert point.cost_bound == pytest.approx(1e-4 * (1.2 / 0.0009 - 1), rel=1e-3)
+
+
+def test_a_requirement_on_another_profile_is_not_bounded_by_the_studys():
+    (system, measure), milder = three_peaks(2.5, 2.6, 9), three_peaks(2.1, 2.1, 9)[1]
+    required = [{"objective": Figure(measure=milder, figure="lole_days"), "at_most": 1}]
+    (point,) = netrely.design(system, BATTERY, measure=measure, max_risk=99, requirements=required, method=ALONE).points
+    assert (point.cost_bound or 0) <= 2 * 0.2
+
+
+def test_outages_of_seconds_are_bounded_and_reported():
+    system = island().with_failure(Repairable(mttf=20, mttr=0.0005), id="plant")
+    asked = {"measure": Chronological(profile={"load": [1.0] * 24}), "objective": "lole-days", "seed": 1}
+    (point,) = netrely.design(system, BATTERY, 2.5, method=ALONE, samples=20, validation_samples=20, **asked).points
+    assert not point.risk_bound  # a power of 2 covers the plant's loss, and a few seconds need hardly any energy

@@ -1,7 +1,7 @@
 """Objectives: the risk that a design is chosen to lower."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -33,7 +33,7 @@ class DesignRun(Run):
 
     def result(self, measure: Measure[Any]) -> Any:
         """The result of a measure."""
-        if (key := (type(measure), _identity(dict(measure)))) not in self._results:
+        if (key := (type(measure), option_key(dict(measure)))) not in self._results:
             judge, system = self.judge, measure.system_to_judge(self.system)
             if system is not self.system and self.evaluator:
                 judge = bind(self.evaluator, system, judge.solver)
@@ -41,12 +41,12 @@ class DesignRun(Run):
         return self._results[key][1]
 
 
-def _identity(option: Any) -> Hashable:
+def option_key(option: Any) -> object:
     """A key that copies of an option share. Each figure has its own copy of the measure, and so of its lists."""
     if isinstance(option, Mapping):
-        return dict, _identity(list(option.items()))
+        return dict, option_key(list(option.items()))
     if isinstance(option, list | tuple):
-        return tuple(map(_identity, option))
+        return tuple(map(option_key, option))
     return option if isinstance(option, str | float | int | Path) else (type(option), id(option))
 
 

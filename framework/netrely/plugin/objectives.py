@@ -2,7 +2,7 @@
 
 from netrely.api.figures import Figure, Preset
 from netrely.model.loads import Loads
-from netrely.planning.objective import DesignRun, Objective, OfForm, Unreliability
+from netrely.planning.objective import DesignRun, Objective, OfForm, Unreliability, option_key
 from netrely.protocols.forms import RiskForm, conditional_value_at_risk, shortfalls, value_at_risk
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "RiskForm",
     "Unreliability",
     "conditional_value_at_risk",
+    "option_key",
     "shortfalls",
     "value_at_risk",
 ]

@@ -31,7 +31,7 @@ class Relaxed:
     first: Bools | None = None
     """The columns to branch on before any other."""
     losses: Floats | None = None
-    """What it directly loses to round each column down, where that says more than the distance does."""
+    """An estimate of what rounding each column down costs. For pseudo-costs, it replaces the distance."""
 
 
 class Subproblems(ABC):
@@ -68,7 +68,7 @@ class Tree:
 
     def __init__(self, subproblems: Subproblems, bound: float = -math.inf) -> None:
         self._subproblems, self._root, self._numbers = subproblems, _Node(bound, 0, ()), itertools.count(1)
-        self._left = math.inf
+        self._closed = math.inf
         """The least bound of the nodes that were closed or given up."""
         self._gains = self._trials = np.zeros((2, 0))
 
@@ -81,14 +81,14 @@ class Tree:
             following, visited = children[:plunges], visited + 1
             for child in children[plunges:]:
                 heapq.heappush(heap, child)
-            yield min([self._left, *(node.bound for node in (*following, *heap[:1]))])
+            yield min([self._closed, *(node.bound for node in (*following, *heap[:1]))])
 
     def depth_first(self) -> Iterator[float]:
-        """From the best design, this takes no more nodes, and each LP is nearer to the last."""
+        """With an optimal incumbent this visits no more nodes than best-first, and its LPs warm-start better."""
         stack = [self._root]
         while stack:
             stack += reversed(self._visit(stack.pop()))
-            yield min([self._left, *(node.bound for node in stack)])
+            yield min([self._closed, *(node.bound for node in stack)])
 
     def _visit(self, node: _Node) -> list[_Node]:
         """A node's children, the more promising first."""
@@ -107,7 +107,7 @@ class Tree:
                 if subproblems.closes(bound) or (parts := subproblems.without(node.limits, found)) is None:
                     break
                 return [_Node(bound, next(self._numbers), limits) for limits in parts]
-        self._left = min(self._left, bound)
+        self._closed = min(self._closed, bound)
         return []
 
     def _halves(self, node: _Node, found: Relaxed, bound: float) -> list[_Node]:

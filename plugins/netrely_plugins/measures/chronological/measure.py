@@ -102,7 +102,8 @@ class Chronological(Measure[ChronologicalResult], HistoryOptions, SharingOptions
             blocks = simulation.blocks(MonteCarlo(samples=samples))
             if (totals := run.fold(partial(_run_block, simulation, ledger, blocks), len(blocks))).worst:
                 history = replay(simulation, self.storage_dispatch, totals.worst[0].history, list(years))
-                return largest_event(history, totals.tally.samples, aimed=is_aimed)
+                if any(history.shortfall):  # a loss within round-off may not recur on the replay's route
+                    return largest_event(history, totals.tally.samples, aimed=is_aimed)
         return None
 
     def _units(self, period: str) -> dict[str, str]:

@@ -62,18 +62,24 @@ class Plan:
     """None if the solver gives no duals."""
 
 
-def plan_windows(route: NetworkRoute, flows: Flows, windows: Sequence[Window]) -> Iterator[Plan]:
-    """The best plan for each window. Small ones share a program."""
+def plan_windows(
+    route: NetworkRoute, flows: Flows, windows: Sequence[Window], *, refills: bool = True
+) -> Iterator[Plan]:
+    """The best plan for each window. Small ones share a program.
+
+    If it `refills`, it prefers plans that keep the stores full, which adds a little to the slopes.
+    """
     lengths = np.array([window.stop - window.start for window in windows]) / flows.histories.ticks
     batch = np.cumsum(lengths * max(len(flows.stores), 1)) // _CELLS
     for rows in np.split(np.arange(len(windows)), np.flatnonzero(np.diff(batch)) + 1):
-        yield from _Program(route, flows, [windows[row] for row in rows]).plans()
+        yield from _Program(route, flows, [windows[row] for row in rows], refills).plans()
 
 
 class _Program:
     """Arrays have a row for each moment. Powers are in the network's unit, and only the solver sees `_unit`."""
 
-    def __init__(self, route: NetworkRoute, flows: Flows, windows: Sequence[Window]) -> None:
+    def __init__(self, route: NetworkRoute, flows: Flows, windows: Sequence[Window], refills: bool) -> None:
+        self._holding, self._ending_full = _HOLDING * refills, _ENDING_FULL * refills
         self._flows, self._windows, self._storage = flows, windows, route.storage
         histories, storage, ticks = flows.histories, route.storage, flows.histories.ticks
         own = [histories.moments(window.start, window.stop) for window in windows]
@@ -162,11 +168,11 @@ class _Program:
 
         self._given = columns(self._power * self._at.left, _GIVING * hours)
         self._taken = columns(self._charge_power * self._at.left, 0.0)
-        self._start = columns(np.array([window.held for window in self._windows]), -_HOLDING)
+        self._start = columns(np.array([window.held for window in self._windows]), -self._holding)
         self._held = columns(
-            np.broadcast_to(storage.energy, shape), -_HOLDING / self._sizes.repeat(self._sizes)[:, None]
+            np.broadcast_to(storage.energy, shape), -self._holding / self._sizes.repeat(self._sizes)[:, None]
         )
-        program.reward(self._held[self._last], -_ENDING_FULL)
+        program.reward(self._held[self._last], -self._ending_full)
         # Inflow may spill. What is held counts before the standing loss.
         rows = program.rows(self._held.size, lower=0, upper=(self._inflow * hours / unit).ravel()).reshape(shape)
         before, kept = np.roll(self._held, 1, axis=0), np.roll(self._kept, 1, axis=0)

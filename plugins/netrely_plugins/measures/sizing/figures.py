@@ -11,7 +11,7 @@ import numpy as np
 
 from netrely.plugin import Floats
 from netrely.plugin.methods import DesignProblem, Goal
-from netrely.plugin.objectives import Figure, Objective
+from netrely.plugin.objectives import Figure, Objective, option_key
 from netrely_plugins.measures.adequacy import Adequacy
 from netrely_plugins.measures.areas import Areas
 from netrely_plugins.measures.chronological import Chronological, Foresight
@@ -25,8 +25,8 @@ class Figures:
     """The objective and the capped figures, as terms of a master.
 
     Attributes:
-        counts: Whether each is minimised or limited.
-        indices: The adequacy index that each is, and `sinks` has the sinks that it is of.
+        sampled: The index that each is, if it is minimised or limited, and its measure is that of the samples.
+        sinks: The sinks that each is of.
     """
 
     def __init__(self, problem: DesignProblem, goal: Goal) -> None:
@@ -34,7 +34,7 @@ class Figures:
         self.all: list[Figure] = [each.objective for each in self._problems]  # type: ignore[misc]
         self.limits = [math.inf if goal.max_risk is None else goal.max_risk, *(cap.limit for cap in problem.caps)]
         self.is_unlimited = min(self.limits) == math.inf
-        self.counts = [goal.max_risk != math.inf, *(True for _ in problem.caps)]
+        self._counts = [goal.max_risk != math.inf, *(True for _ in problem.caps)]
         network = problem.system.network
         places = [
             "",
@@ -45,7 +45,12 @@ class Figures:
         self._columns, self._slots = [places.index(key[0]) for key in keys], [_SLOTS[key[2]] for key in keys]
         every = np.arange(len(network.arrays.sinks))
         members = [every, *every[:, None], *Areas.of(network).members]
-        self.indices, self.sinks = [key[2] for key in keys], [members[column] for column in self._columns]
+        self.sinks = [members[column] for column in self._columns]
+        systems = [_system_key(figure) for figure in self.all]
+        self.sampled = [
+            key[2] if counts and system == systems[0] else None
+            for key, counts, system in zip(keys, self._counts, systems, strict=True)
+        ]
         self._factors, self._seeks_risk = np.ones(len(keys)), goal.seeks_risk
         measure = self.all[0].measure
         self._is_foresight = keys == [("", "", "eens")] and type(getattr(measure, "dispatch", None)) is Foresight
@@ -67,7 +72,7 @@ class Figures:
         amounts, excess, is_near = self._problems[0].variables.amounts(x), -math.inf, True
         foretold = [float(term.weights @ master.losses(x)) for term in used]
         seen = [term.weights @ master.losses(x) for term in self.terms(master, x)]
-        for number in np.flatnonzero(self.counts):
+        for number in np.flatnonzero(self._counts):
             risk = self._problems[number].against(amounts, limit := self.limits[number])
             value = risk.value if limit == math.inf else risk.high
             excess = max(excess, value - limit)
@@ -102,6 +107,12 @@ class Figures:
             else:
                 terms.append(before[3][number] if before else Term(shape, limit))
         return parts, terms
+
+
+def _system_key(figure: Figure) -> object:
+    """What two figures share if their measures see the same system. Two options only spare work."""
+    assert figure.measure
+    return type(figure.measure), option_key(dict(figure.measure) | {"histories": None, "peak_days": None})
 
 
 def is_index(objective: Objective) -> bool:

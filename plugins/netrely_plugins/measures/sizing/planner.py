@@ -4,10 +4,11 @@ With foresight a history's energy not served is convex in the sizes, and its dua
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
-from netrely.plugin import Floats, InputError, MonteCarlo, Run
+from netrely.plugin import Floats, InputError, MonteCarlo, Run, SolverError
 from netrely.plugin.chronology import Stores, event_processes
 from netrely.plugin.methods import DesignProblem, Goal, Incumbent, Planner
 from netrely.plugin.objectives import Figure
@@ -133,7 +134,8 @@ class ForesightPlanner(Planner):
         if not Stores.of(problem.system.network).cyclic.any():
             self._prove(best, master, figures, x, gap, is_exact)
         for index in ("lole_days", "lole_hours") if best.value < math.inf else ():
-            best.prove(bound_on_counts(sample, figures, best, index, is_exact=is_exact), certain=is_exact)
+            with suppress(SolverError):  # the design stands without this bound
+                best.prove(bound_on_counts(sample, figures, best, index, is_exact=is_exact), certain=is_exact)
 
     def _with_stores(self, x: Floats, goal: Goal) -> Floats:
         """The point with some size in every store. At none, the duals cannot tell its power from its energy."""
@@ -180,7 +182,7 @@ class ForesightPlanner(Planner):
     def _prove(self, best: Incumbent, master: Master, figures: Figures, x: Floats, gap: float, is_exact: bool) -> None:
         """No dispatch loses less energy than foresight. On a sample, the bound allows for the error of its mean."""
         weights, goal = master.sample.weights, best.goal
-        is_energy = [figure.figure == "eens" for figure in figures.all]
+        is_energy = [figure.figure == own == "eens" for figure, own in zip(figures.all, figures.sampled, strict=True)]
         if not any(is_energy) or not (is_energy[0] or goal.max_risk is not None):
             return
         if not is_exact:

@@ -21,9 +21,9 @@ _NEARBY_NODES, _NEARBY_CHOICES, _NEARBY_ROUNDS = 200, 100, 3
 
 
 def branch_briefly(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints) -> float:
-    """Return the bound from a few nodes on the master, and search the designs between its LP's and the incumbent.
+    """Return the bound from a few nodes on the master, and search near the incumbent.
 
-    Those are the designs that serve each case on which the two agree (Danna, Rothberg and Le Pape, 2005).
+    That search is RINS: it fixes all on which the LP and the incumbent agree (Danna, Rothberg and Le Pape, 2005).
     """
     master = Master(levels := Levels(pool, region := Region.root(pool, goal.budget), goal, best.value))
     nodes = _Cases(
@@ -43,20 +43,18 @@ def branch_briefly(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints) 
     return bound
 
 
-def branch_on_cases(
-    pool: CutPool, region: Region, goal: Goal, best: PoolIncumbent, most: int | None = None
-) -> float | None:
-    """Search a region of continuous amounts for at `most` so many nodes. Return a bound, or None if it does not suit.
+def branch_on_cases(pool: CutPool, region: Region, goal: Goal, best: PoolIncumbent, most: int | None = None) -> float:
+    """Search a region of continuous amounts for at `most` so many nodes. Return a bound, if the region suits.
 
-    This LP has no levels, and stars are its only rows. So a node takes a few times less than on the master.
-    But with many cases, or many levels on each left-hand side, it takes far too many stars to say what the master does.
+    This LP has no levels, and stars are its only rows, so its nodes are several times quicker than the master's.
+    But with many cases, or many levels on each left-hand side, it needs too many stars to match the master's bound.
     """
     bound = -math.inf
     while True:
         levels = Levels(pool, region, goal, best.value, math.inf)
         leaders, own = levels.classes(cases := np.unique(levels.case))
         if len(leaders) > _MOST_CLASSES or len(levels.lhs) > _FEW_LEVELS * len(np.unique(levels.lhs)):
-            return None
+            return bound
         column, leads = np.full(len(pool), -1), np.isin(levels.case, leaders)
         column[cases] = len(pool.variables) + own
         program = StarProgram(_without_levels(levels, column), levels, levels.level[leads], column[levels.case[leads]])
@@ -70,7 +68,7 @@ def branch_on_cases(
 
 
 class _Cases(Subproblems):
-    """`column` is 1 if each case is served, or is -1. To serve the i-th such column `implies` serving the j-th."""
+    """`column[c]` is the variable that says case c is served, or -1. `implies[i, j]` relates the distinct ones."""
 
     def __init__(
         self, levels: Levels, best: PoolIncumbent, program: StarProgram, column: Ints, implies: Bools | None = None
@@ -98,7 +96,7 @@ class _Cases(Subproblems):
             is_empty = solution.status == "infeasible" and (limits or not self._best.served[0])
             return Relaxed(None, math.inf if is_empty else bound)
         self.first = self.first if limits else solution.point
-        losses = self._weights * (served := solution.point[self._served])
+        losses = self._weights * (served := np.clip(solution.point[self._served], lower, upper))
         return Relaxed(
             solution.point, solution.objective, served, losses=losses if implies is None else losses @ implies
         )

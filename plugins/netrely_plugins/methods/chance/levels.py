@@ -36,9 +36,10 @@ class Region:
 
 
 class Levels:
-    """Level `k` is `pool.matrix[lhs[k]] @ x >= rhs[k]`. They are in rising order, and `case[i]` needs `level[i]`.
+    """Level `k` is `pool.matrix[lhs[k]] @ x >= rhs[k]`. They are sorted by those two, and `case[i]` needs `level[i]`.
 
-    They describe only the designs that are at least as good as `value`. Past `most`, light levels are rounded down.
+    They describe only the designs that are at least as good as `value`. With more than `most`, each level of little
+    weight is merged into the one below.
 
     Attributes:
         floors: What each left-hand side must reach in any case.

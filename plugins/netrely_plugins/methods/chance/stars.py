@@ -57,7 +57,8 @@ class StarProgram:
         """Solve within bounds on some integer columns, and add stars while they close enough of the gap.
 
         A node must first come near the bound of its `parent`, since the stars that gave it may have been dropped.
-        If the LP has no rows but the stars, it `stands_alone`, and needs them all at the root and at an answer.
+        If only stars link the design to the cases, it `stands_alone`: then all are added at the root and at an
+        integer solution.
         """
         self._session.set_bounds(integers, *bounds)
         (most, least_gain), before = _AT_ROOT if parent == -math.inf else _AT_NODE, -math.inf
@@ -91,7 +92,7 @@ class StarProgram:
             self._session = self._solver.session(replace(program, rows=rows))
 
     def _violated_by(self, point: Floats, most: int) -> Rows:
-        """Only the variables that the point buys are searched, so that a set of them fits in a word."""
+        """Only the variables that the point buys are searched, so that a set of them fits in a 64-bit mask."""
         from scipy.sparse import csr_array
 
         point, sizes = np.append(point[: self._width], 1.0), point[: len(self._largest)] * self._largest

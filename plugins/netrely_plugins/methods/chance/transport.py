@@ -35,7 +35,7 @@ def search(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints, proves: 
         return 0.0
     region, integer = Region.root(pool, goal.budget), pool.variables.integer
     pool.separate(region.lower, np.ones(len(pool), dtype=bool))
-    if _has_few_builds(pool) and not best.served[0] and _cannot_work_intact(pool, goal, best):
+    if _has_few_builds(pool) and not best.served[0] and _intact_is_too_dear(pool, goal, best):
         return math.inf
     root = (diver := Diver(pool, goal, best)).root(region)
     bound = -math.inf if diver.bound == math.inf and best.served[0] else diver.bound  # the solver's round-off
@@ -46,15 +46,10 @@ def search(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints, proves: 
             _try_heuristics(diver, region, root, order)
         elif not (best.meets(bound) or integer.all()):
             _search_merged(pool, goal, best, order)
+    if proves and goal.proves and not (integer.any() or best.meets(bound)):
+        bound = max(bound, branch_on_cases(pool, region, goal, best))
     if best.meets(bound):
         return bound
-    if (
-        proves
-        and goal.proves
-        and not integer.any()
-        and (proven := branch_on_cases(pool, region, goal, best)) is not None
-    ):
-        return max(bound, proven)
     has_few_choices = suits_exchange(pool) and len(pool.problem.decisions) <= FEW_INTEGERS
     if proves or best.value == math.inf or has_few_choices or _is_small(pool, region, goal, best):
         return max(bound, solve_region(pool, region, goal, best, order))
@@ -70,7 +65,7 @@ def _has_few_builds(pool: CutPool) -> bool:
     return bool(0 < pool.variables.integer.sum() <= FEW_INTEGERS and not pool.variables.integer.all())
 
 
-def _cannot_work_intact(pool: CutPool, goal: Goal, best: PoolIncumbent) -> bool:
+def _intact_is_too_dear(pool: CutPool, goal: Goal, best: PoolIncumbent) -> bool:
     """Offer the cheapest design that works intact, whose cost the LP understates. Return whether it is too dear."""
     if (bare := cheapest_cover(pool, Region.root(pool, math.inf), goal)) is None:
         return False

@@ -1,6 +1,6 @@
-"""The days or the moments of a sample that are short with nothing bought, each on its own.
+"""The days or the moments of a sample that have a shortfall before any purchase.
 
-Each starts with full stores, and is run with foresight. If it still has a loss, it has one under any dispatch.
+Each is run separately, from full stores and with foresight. If it still has a loss, it has one under any dispatch.
 """
 
 from collections.abc import Sequence
@@ -19,14 +19,12 @@ from netrely_plugins.measures.chronological.timeline import Stretches
 from netrely_plugins.measures.chronological.windows import Window, plan_windows
 from netrely_plugins.measures.sizing.sample import BOXES, Sample
 
-_MOST_SPELLS = 8_000
-_SLIGHT = 1e-3
-"""A gentler slope than this comes from the costs that break ties between plans."""
+_MOST_PERIODS = 8_000
 
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
-    """The `short` moments of some histories, and the position among them at which each spell begins."""
+    """The `short` moments of some histories, and the position among them at which each period begins."""
 
     case: int
     histories: Stretches
@@ -35,16 +33,17 @@ class _Batch:
 
     @property
     def ticks(self) -> Ints:
-        """The first tick of each spell, and the tick after the start of its last moment."""
+        """The first tick of each period, and the tick after the start of its last moment."""
         return np.array([self.short[self.first], self.short[np.append(self.first, len(self.short))[1:] - 1] + 1])
 
 
-class Spells:
-    """A spell runs from the first short moment of a day to its last; or, unless `daily`, it is one moment.
+class ShortPeriods:
+    """A period runs from the first short moment of a day to its last; or, unless `daily`, it is one moment.
 
     Attributes:
-        history: The history of each spell.
-        weights: What each adds to the mean days, or hours, if it has a loss. They are 0 for all but the heaviest.
+        history: The history of each period.
+        weights: What each adds to the mean days, or hours, if it has a loss. Only the largest are kept, which
+            weakens the bound but saves time.
     """
 
     def __init__(self, sample: Sample, *, daily: bool) -> None:
@@ -64,10 +63,10 @@ class Spells:
             count += histories.histories
         self.history = np.concatenate(history)
         self.weights = sample.weights[self.history] * np.concatenate(lengths)
-        self.weights[np.argsort(-self.weights, kind="stable")[_MOST_SPELLS:]] = 0
+        self.weights[np.argsort(-self.weights, kind="stable")[_MOST_PERIODS:]] = 0
 
     def losses(self, x: Floats, among: Bools) -> tuple[Floats, Floats]:
-        """For the spells `among` all: the energy not served, and how steeply that falls with each variable."""
+        """For the periods `among` all: the energy not served, and how steeply that falls with each variable."""
         setting, simulation = self._sample.setting, self._sample.simulation(x)
         chosen = np.split(among, np.cumsum([len(batch.first) for batch in self._batches[:-1]]))
         task = partial(_foresee, simulation, _routes(simulation), self._batches, chosen)
@@ -75,7 +74,7 @@ class Spells:
         return energy, setting.sizes.slopes(x, relief)
 
     def cured_without(self, sinks: Ints) -> Bools:
-        """The spells that would not be short if these nodes had no demand, even with nothing bought and no store."""
+        """The periods that would not be short if these nodes had no demand, even with nothing bought and no store."""
         cured, routes = [], _routes(self._least)
         for batch in self._batches:
             flows: Flows = routes[batch.case].flows(self._least.judge, batch.histories)
@@ -99,21 +98,16 @@ def _foresee(
     chosen: Sequence[Bools],
     index: int,
 ) -> tuple[Floats, Floats]:
-    """For the chosen spells of a batch: each one's loss, and how that falls with each size."""
+    """For the chosen periods of a batch: each one's loss, and how that falls with each size."""
     batch, route = batches[index], routes[batches[index].case]
     full, ticks = route.storage.energy, batch.ticks[:, chosen[index]].T.tolist()
-    energy, relief = (
-        np.zeros(len(ticks)),
-        np.zeros((len(ticks), 2 * len(simulation.profiles[0].arrays.ids) + 3 * len(full))),
-    )
+    energy = np.zeros(len(ticks))
+    relief = np.zeros((len(ticks), 2 * len(simulation.profiles[0].arrays.ids) + 3 * len(full)))
     windows = [Window(start, stop, full, is_last=True) for start, stop in ticks]
-    for row, plan in enumerate(
-        plan_windows(route, route.flows(simulation.judge, batch.histories), windows) if ticks else ()
-    ):
+    flows = route.flows(simulation.judge, batch.histories)
+    for row, plan in enumerate(plan_windows(route, flows, windows, refills=False) if windows else ()):
         assert plan.relief
         power, charge_power, size, at_start = plan.relief.stores
-        energy[row], relief[row] = (
-            plan.energy,
-            np.append(plan.relief.components, [power, charge_power, size + at_start]),
-        )
-    return energy, relief * (relief > _SLIGHT * min(route.storage.step, 1))
+        energy[row] = plan.energy
+        relief[row] = np.append(plan.relief.components, [power, charge_power, size + at_start])
+    return energy, relief
