@@ -129,7 +129,7 @@ def test_bad_input(options, asked, words):
 
 
 def two_areas(seed):
-    """A week of four steps a day, in which the plant or the tie may fail. Each area has a site for a battery."""
+    """A week of four steps a day, in which the plant or the tie may fail. One area has a site for a battery."""
     draw = random.Random(seed)
     nodes = [Node("plant", supply=5), Node("engine", supply=2)]
     nodes += [Node(name, demand=2).with_values(profile=name, area=name) for name in ("west", "east")]

@@ -95,9 +95,11 @@ class Estimator:
 
     def against(self, objective: Objective, design: Design, limit: float) -> Risk:
         """An estimate to hold against a limit. If a measure's few samples leave the verdict open, it draws more."""
-        found, key = self.estimate(objective, design, beyond=limit), (id(objective), _key(design))
-        is_open = found.low <= limit < found.high and self._usual.get(key[0], DEFAULT_SAMPLES) < DEFAULT_SAMPLES
-        if is_open and self.precision and key not in self._redrawn and not self._is_late:
+        found = self.estimate(objective, design, beyond=limit)
+        is_open = found.low <= limit < found.high and self._usual.get(id(objective), DEFAULT_SAMPLES) < DEFAULT_SAMPLES
+        if not (is_open and self.precision) or self._is_late:
+            return found
+        if (key := (id(objective), _key(design))) not in self._redrawn:
             self._redrawn.add(key)
             if (again := self._measure(objective, design, False, is_deciding=True)).half_width < found.half_width:
                 self._known[*key, False] = objective, (found := again)

@@ -106,6 +106,11 @@ class Variables:
         """In `money`."""
         return float(self.prices @ x[: len(self)])
 
+    def most_within(self, budget: float) -> Floats:
+        """The most of each variable that a budget, in `money`, buys if it buys nothing else. It may be fractional."""
+        bought = np.divide(budget, self.prices, out=np.full(len(self), np.inf), where=self.prices > 0)
+        return np.minimum(self.upper, bought)
+
     def raised(self, x: Floats, variable: int, value: float) -> Floats:
         """The point with a variable at this value, with all that it depends on, and with no other tier."""
         chosen, decision = x[: self._count].copy(), int(self.decision[variable])

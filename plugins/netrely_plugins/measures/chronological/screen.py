@@ -78,9 +78,9 @@ class Screen:
         least = np.clip(_NEARLY_NO_LOAD, least, hardest)
         for corner in product(*({high: None, low: None} for high, low in zip(hardest, least, strict=True))):
             factors, open_ = np.array([corner]), np.flatnonzero(served)
-            for part in batches(len(open_), self._profile.arrays.node_count):
-                scenarios = stretches.scenarios(rows[firsts[open_[part]]])
-                served[open_[part]] = ~self._profile.judged(judge.is_short, scenarios, factors)
+            for part in batches(open_, self._profile.arrays.node_count):
+                scenarios = stretches.scenarios(rows[firsts[part]])
+                served[part] = ~self._profile.judged(judge.is_short, scenarios, factors)
         return served[kinds]
 
 

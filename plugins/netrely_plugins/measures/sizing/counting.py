@@ -16,7 +16,7 @@ from netrely.plugin.methods import DesignProblem, Goal, Incumbent
 from netrely_plugins.measures.chronological import Foresight
 from netrely_plugins.measures.sizing.figures import Figures
 from netrely_plugins.measures.sizing.periods import ShortPeriods
-from netrely_plugins.measures.sizing.sample import Sample
+from netrely_plugins.measures.sizing.sample import Sample, relative_error
 
 _MULTIPLES = (0.0, 0.4, 0.8, 1.6)
 """Cuts are taken at these multiples of the best design."""
@@ -85,9 +85,7 @@ def _cuts(periods: ShortPeriods, counted: Bools, best: Incumbent) -> tuple[Bools
     Some are taken with all the energy that such a design can buy, and some with all the power. So none has both.
     """
     variables, goal, found = best.variables, best.goal, list[_Cuts]()
-    spent = (goal.budget if goal.seeks_risk else min(goal.budget, best.value)) / variables.money
-    most = np.divide(spent, variables.prices, out=np.full(len(variables), np.inf), where=variables.prices > 0)
-    most = np.minimum(variables.upper, most)
+    most = variables.most_within((goal.budget if goal.seeks_risk else min(goal.budget, best.value)) / variables.money)
 
     def lost_at(x: Floats, is_at_most: Bools, among: Bools) -> Bools:
         energy, slopes = periods.losses(x := np.where(is_at_most, most, x), among)
@@ -110,8 +108,8 @@ def _cuts(periods: ShortPeriods, counted: Bools, best: Incumbent) -> tuple[Bools
 
 def _error(sample: Sample, periods: ShortPeriods, weights: Floats) -> float:
     """The standard error of the total of these weights, as a share of it."""
-    parts = np.bincount(periods.history, weights, len(sample.weights))
-    return float(parts.std() / parts.mean()) / math.sqrt(len(parts)) if parts.any() else math.inf
+    parts = np.bincount(periods.history, weights, len(sample.weights)).astype(float)
+    return relative_error(parts) if parts.any() else math.inf
 
 
 def _solve(problem: DesignProblem, goal: Goal, terms: list[tuple[Floats, float]], cuts: _Cuts) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from netrely.plugin import Floats, ProgramBuilder, solve
 from netrely.plugin.methods import Goal
-from netrely_plugins.measures.sizing.sample import Sample, Setting
+from netrely_plugins.measures.sizing.sample import Sample, Setting, relative_error
 
 _MOST_POINTS, _DAMPING, _DUST = 150, 0.6, 1e-3
 _MISSED = 0.2
@@ -52,7 +52,7 @@ class Master:
     def error(self, x: Floats) -> float:
         """The standard error of a point's mean loss, as a share of that."""
         parts = self.sample.weights * self.losses(x)
-        return float(parts.std() / parts.mean()) / math.sqrt(len(parts)) if parts.any() else 0.0
+        return relative_error(parts) if parts.any() else 0.0
 
     def minimise(self, goal: Goal, terms: Sequence[Term], x: Floats, gap: float, *, integer: bool) -> Floats | None:
         """A point within a relative gap of the best, from `x`; or None if none meets the limits.

@@ -1,5 +1,6 @@
 """Some histories that every design is tried on."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -47,10 +48,9 @@ class Sample:
     """So many histories, which are plain or else `aimed` at the losses of a point. Their `weights` give means."""
 
     def __init__(self, setting: Setting, count: int, seed: int, aimed: Floats | None) -> None:
-        self.setting, self._seed, nothing = setting, seed, np.zeros(len(setting.problem.variables))
-        least = drawing = setting.simulation(setting.sizes.judge(nothing), LongestFirst(), seed)
-        if aimed is not None:
-            drawing = setting.simulation(setting.sizes.judge(aimed), LongestFirst(), seed).aimed(seed)
+        self.setting, self._seed = setting, seed
+        least = self.simulation(np.zeros(len(setting.problem.variables)))
+        drawing = least if aimed is None else self.simulation(aimed).aimed(seed)
         self.batches: list[Batch] = []
         every, routes = np.arange(-(-count // least.years) * least.years), _with_foresight(least)
         parts = np.array_split(every, -(-len(every) * max(least.timeline.steps, least.timeline.size // 4) // _MOMENTS))
@@ -106,6 +106,11 @@ class Sample:
             charges = self.simulation(x + nudge * (np.arange(len(x)) == variable)).charges
             slopes[..., variable] = np.subtract(charges, simulation.charges) / nudge
         return slopes
+
+
+def relative_error(parts: Floats) -> float:
+    """The standard error of a total with a part from each history, as a share of that total."""
+    return float(parts.std() / parts.mean()) / math.sqrt(len(parts))
 
 
 def _with_foresight(simulation: Simulation) -> list[ForesightRoute]:

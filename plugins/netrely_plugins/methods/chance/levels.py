@@ -29,9 +29,8 @@ class Region:
     def root(cls, pool: CutPool, budget: float) -> "Region":
         """Return the region of all designs within the budget that serve any case."""
         variables, first = pool.variables, np.arange(len(pool)) == 0
-        with np.errstate(divide="ignore", invalid="ignore"):
-            most = np.where(variables.prices > 0, budget / variables.prices, np.inf)
-        upper = np.minimum(variables.upper, np.where(variables.integer, np.floor(most + TOLERANCE), most))
+        most = variables.most_within(budget)
+        upper = np.where(variables.integer, np.floor(most + TOLERANCE), most)
         return cls(first, ~first, np.zeros(len(variables)), upper)
 
 

@@ -9,6 +9,7 @@ from netrely.plugin import Floats, Ints
 from netrely.plugin.methods import Goal
 from netrely_plugins.methods.chance.annealing import anneal
 from netrely_plugins.methods.chance.branching import solve_region
+from netrely_plugins.methods.chance.covering import TIGHT
 from netrely_plugins.methods.chance.cutting import branch_briefly, branch_on_cases
 from netrely_plugins.methods.chance.diving import Diver, Optimum
 from netrely_plugins.methods.chance.incumbent import PoolIncumbent, cheapest_cover, with_integers_fixed
@@ -109,4 +110,4 @@ def _search_merged(pool: CutPool, goal: Goal, best: PoolIncumbent, order: Ints) 
             diver.dive_with_each(region, root)
         _try_heuristics(diver, region, root, order)
     # The other members of a class may need a little more, which is bought if the budget allows.
-    best.offer_with_cover(leader.x, pool.slack(leader.x) > -1e-7)
+    best.offer_with_cover(leader.x, pool.slack(leader.x) > -TIGHT)
